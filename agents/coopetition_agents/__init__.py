@@ -1,0 +1,1 @@
+"""Scripted strategies, learners and the benchmark."""

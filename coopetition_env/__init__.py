@@ -1,0 +1,33 @@
+"""The dynamic trust game of Pant and Yu: the model, scenario files and environments."""
+
+import importlib
+from types import ModuleType
+
+from coopetition_env.errors import InputError
+from coopetition_env.model.dynamics import Dynamics
+from coopetition_env.model.game import Game
+from coopetition_env.model.policy import Policy, Strategy
+from coopetition_env.model.simulation import Run, simulate
+from coopetition_env.model.states import random_states
+from coopetition_env.scenarios.catalogue import load, scenario_ids
+
+__version__ = "0.1.0"
+__all__ = [
+    "Dynamics",
+    "Game",
+    "InputError",
+    "Policy",
+    "Run",
+    "Strategy",
+    "load",
+    "random_states",
+    "scenario_ids",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`istar` and `analysis` load on first use, since they bring pandas and SciPy."""
+    if name in ("istar", "analysis"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

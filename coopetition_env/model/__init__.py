@@ -1,0 +1,1 @@
+"""The game itself: its parameters, its equations, and play."""

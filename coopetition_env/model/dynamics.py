@@ -1,0 +1,96 @@
+"""One period of the game on whole arrays: the plain path that compiled kernels are tested against."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopetition_env.model import equations
+from coopetition_env.model.equations import Number
+from coopetition_env.model.game import TRUST_PARAMETERS, Game
+
+
+class Dynamics:
+    """Pure functions of a game, over any leading batch dimensions.
+
+    `trust`, `damage` and `noise` are `(..., n_links)`; `actions` are `(..., N)`, in raw units and already in range.
+    """
+
+    xp: Any = np
+
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        observer = game.links[:, 0]
+        self.observer = self._convert(observer)
+        self.observed = self._convert(game.links[:, 1])
+        self.dependency = self._convert(game.link_dependency)
+        self.baseline = self._convert(game.baseline)
+        self.max_action = self._convert(game.max_action)
+        self._endowment = self._convert(game.endowment)
+        self._share = self._convert(game.share)
+        self._reciprocity = self._convert(game.reciprocity)
+        self._link_baseline = self._convert(game.baseline[game.links[:, 1]])
+        self._rates = {key: self._convert(getattr(game, key)[observer]) for key in TRUST_PARAMETERS}
+        self._observers = np.flatnonzero(np.diff(game.link_starts))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.game,)
+
+    def _convert(self, array: NDArray[Any]) -> Number:
+        return np.ascontiguousarray(array)
+
+    def at_observed(self, per_actor: Number) -> Number:
+        """`(..., N)` → `(..., n_links)`: for each link, the value of the actor that it watches."""
+        return np.take(per_actor, self.observed, axis=-1)
+
+    def sum_by_observer(self, per_link: Number) -> Number:
+        """`(..., n_links)` → `(..., N)`: for each actor, the sum over the links that leave it."""
+        if self.game.n_links == len(self._observers) == self.game.n_actors:
+            return per_link
+        total = np.zeros((*per_link.shape[:-1], self.game.n_actors))
+        total[..., self._observers] = np.add.reduceat(per_link, self.game.link_starts[self._observers], axis=-1)
+        return total
+
+    def payoff(self, actions: Number) -> Number:
+        """π, `(..., N)`. At an action of exactly 0, where the true slope can be infinite, gradients stay finite."""
+        game, xp = self.game, self.xp
+        active = actions > 0
+        safe = xp.where(active, actions, 1.0)
+        if game.form == "power":
+            value = equations.own_value(xp, safe, True, game.scale, game.exponent) * active
+        else:
+            value = equations.own_value(xp, actions, False, game.scale, game.exponent)
+        joint = equations.synergy(xp, game.complementarity, xp.log(safe).mean(-1)) * active.all(-1)
+        return equations.payoff(self._endowment, actions, value, self._share, joint[..., None])
+
+    def utility(self, trust: Number, actions: Number) -> Number:
+        """U, `(..., N)`: the reward, from the trust before the update."""
+        payoff = self.payoff(actions)
+        partners = self.sum_by_observer(self.dependency * self.at_observed(payoff))
+        trusted = self.sum_by_observer(trust * self.at_observed(actions - self.baseline))
+        return equations.utility(payoff, partners, self._reciprocity, actions, trusted)
+
+    def next_state(self, trust: Number, damage: Number, actions: Number, noise: Number = None) -> tuple[Number, Number]:
+        """(T′, R′). `noise` holds a standard normal draw per link; without it, signals are exact."""
+        rates = self._rates
+        seen = self.at_observed(actions)
+        if noise is not None:
+            seen = seen + rates["signal_noise"] * noise
+        signal = equations.signal(self.xp, rates["sensitivity"], seen, self._link_baseline)
+        new_trust = equations.next_trust(
+            trust,
+            damage,
+            signal,
+            self.dependency,
+            rates["build_rate"],
+            rates["erosion_rate"],
+            rates["dependency_gain"],
+            self.game.ceiling == "cap",
+        )
+        return new_trust, equations.next_damage(damage, signal, rates["damage_rate"], rates["decay_rate"])
+
+    def step(
+        self, trust: Number, damage: Number, actions: Number, noise: Number = None
+    ) -> tuple[Number, Number, Number]:
+        """(T′, R′, U) for one period."""
+        return *self.next_state(trust, damage, actions, noise), self.utility(trust, actions)

@@ -1,0 +1,243 @@
+"""`Game`: every parameter of one trust game, checked once and then immutable."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coopetition_env.errors import InputError, check_choice, suggestion
+from coopetition_env.model import checks
+from coopetition_env.model.checks import NON_NEGATIVE, POSITIVE, UNIT, Array, Indices, Range
+from coopetition_env.model.links import check_size, checked_links, find_links
+
+#: The numbers under `[trust]`, each held per observer: name → (default, allowed range).
+TRUST_PARAMETERS: Mapping[str, tuple[float, Range]] = {
+    "build_rate": (0.10, UNIT),
+    "erosion_rate": (0.30, UNIT),
+    "damage_rate": (0.60, UNIT),
+    "decay_rate": (0.03, UNIT),
+    "dependency_gain": (0.50, UNIT),
+    "sensitivity": (1.0, POSITIVE),
+    "reciprocity": (0.20, NON_NEGATIVE),
+    "signal_noise": (0.0, NON_NEGATIVE),
+}
+PER_ACTOR = ("baseline", "max_action", "endowment", "share", *TRUST_PARAMETERS)
+PER_LINK = ("link_dependency", "initial_trust", "initial_damage")
+SETTINGS = ("discount", "horizon", "form", "scale", "exponent", "complementarity", "ceiling")
+_FIELDS = ("name", "description", "actors", "links", *PER_LINK, *PER_ACTOR, *SETTINGS)
+
+
+class Game:
+    """A dynamic trust game. Make one with `load` or `Game.from_dict`, and vary it with `replace`.
+
+    Per-actor parameters are read-only `(N,)` arrays, and per-link ones `(n_links,)` arrays in the order of `links`.
+    The constructor takes a number in place of any of them, and sorts the links together with their values.
+    """
+
+    name: str
+    description: str
+    actors: tuple[str, ...]
+    links: Indices
+    link_dependency: Array
+    initial_trust: Array
+    initial_damage: Array
+    baseline: Array
+    max_action: Array
+    endowment: Array
+    share: Array
+    build_rate: Array
+    erosion_rate: Array
+    damage_rate: Array
+    decay_rate: Array
+    dependency_gain: Array
+    sensitivity: Array
+    reciprocity: Array
+    signal_noise: Array
+    discount: float
+    horizon: int | None
+    form: str
+    scale: float
+    exponent: float
+    complementarity: float
+    ceiling: str
+
+    def __init__(
+        self,
+        *,
+        actors: Sequence[str],
+        links: ArrayLike,
+        link_dependency: ArrayLike,
+        baseline: ArrayLike,
+        max_action: ArrayLike,
+        endowment: ArrayLike = 0.0,
+        share: ArrayLike | None = None,
+        initial_trust: ArrayLike = 0.5,
+        initial_damage: ArrayLike = 0.0,
+        discount: float = 0.95,
+        horizon: int | None = None,
+        form: str = "log",
+        scale: float = 20.0,
+        exponent: float = 0.75,
+        complementarity: float = 0.65,
+        ceiling: str = "rate",
+        name: str = "game",
+        description: str = "",
+        **trust: ArrayLike,
+    ) -> None:
+        for key in trust.keys() - TRUST_PARAMETERS.keys():
+            raise InputError(f"unknown parameter {key!r}; {suggestion(key, _FIELDS)}")
+        check_choice("form", form, ("log", "power"))
+        check_choice("ceiling", ceiling, ("rate", "cap"))
+        names = checked_actors(actors)
+        pairs, order = checked_links(links, names)
+
+        def per_actor(field: str, value: ArrayLike, allowed: Range = checks.FINITE) -> Array:
+            return checks.one_each(field, value, len(names), "actor", allowed)
+
+        def per_link(field: str, value: ArrayLike) -> Array:
+            return checks.one_each(field, value, len(pairs), "link", UNIT)[order]
+
+        fields: dict[str, Any] = {
+            "name": str(name),
+            "description": str(description),
+            "actors": names,
+            "links": pairs,
+            "link_dependency": per_link("dependency", link_dependency),
+            "initial_trust": per_link("initial_trust", initial_trust),
+            "initial_damage": per_link("initial_damage", initial_damage),
+            "baseline": per_actor("baseline", baseline, NON_NEGATIVE),
+            "max_action": per_actor("max_action", max_action, POSITIVE),
+            "endowment": per_actor("endowment", endowment),
+            "share": per_actor("share", 1 / len(names) if share is None else share, UNIT),
+            "discount": _checked_discount(discount, horizon),
+            "horizon": None if horizon is None else checks.whole_number("horizon", horizon),
+            "form": form,
+            "scale": checks.number("scale", scale, POSITIVE),
+            "exponent": checks.number("exponent", exponent, Range(0, 1, open=True)),
+            "complementarity": checks.number("complementarity", complementarity, NON_NEGATIVE),
+            "ceiling": ceiling,
+        }
+        for key, (default, allowed) in TRUST_PARAMETERS.items():
+            fields[key] = per_actor(key, trust.get(key, default), allowed)
+        if abs(fields["share"].sum() - 1) > 1e-6:
+            raise InputError(f"share sums to {fields['share'].sum():.7g}; the shares must sum to 1")
+        vars(self).update({key: _frozen(v) if isinstance(v, np.ndarray) else v for key, v in fields.items()})
+
+    @staticmethod
+    def from_dict(scenario: Mapping[str, Any]) -> Game:
+        """The game described by the keys of a scenario file."""
+        from coopetition_env.scenarios.reading import game_from_dict
+
+        return game_from_dict(scenario)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of a scenario file, in plain Python types. `from_dict` gives back an equal game."""
+        from coopetition_env.scenarios.writing import game_to_dict
+
+        return game_to_dict(self)
+
+    def replace(self, **changes: Any) -> Game:
+        """A new game with some of the constructor's arguments changed."""
+        return Game(**{**self._arguments(), **changes})
+
+    @property
+    def n_actors(self) -> int:
+        return len(self.actors)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.links)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether any observer's signal has noise."""
+        return bool(self.signal_noise.any())
+
+    @cached_property
+    def dependency(self) -> Array:
+        """The dense N × N matrix D, built on first use. `link_dependency` holds the same numbers per link."""
+        matrix = np.zeros((self.n_actors, self.n_actors))
+        matrix[self.links[:, 0], self.links[:, 1]] = self.link_dependency
+        return _frozen(matrix)
+
+    @cached_property
+    def link_starts(self) -> Indices:
+        """(N + 1,): the links that leave actor i are `link_starts[i]:link_starts[i + 1]`."""
+        return _frozen(np.searchsorted(self.links[:, 0], np.arange(self.n_actors + 1)))
+
+    @cached_property
+    def reverse_links(self) -> Indices:
+        """(n_links,): for link (i, j) the index of link (j, i), or −1 where there is none."""
+        return _frozen(find_links(self.links, self.links[:, ::-1], self.n_actors))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the actors and all parameters. The name and description do not count."""
+        digest = hashlib.sha256(json.dumps([self.actors, *(getattr(self, key) for key in SETTINGS)]).encode())
+        for key in ("links", *PER_LINK, *PER_ACTOR):
+            digest.update((getattr(self, key) + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()[:16]
+
+    def actor_index(self, actor: int | str) -> int:
+        """The position of an actor, given its name or position."""
+        if not isinstance(actor, str):
+            return checks.whole_number("actor", actor, 0, self.n_actors - 1)
+        if actor not in self.actors:
+            raise InputError(f"unknown actor {actor!r}; {suggestion(actor, self.actors)}")
+        return self.actors.index(actor)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _FIELDS}
+
+    def __setattr__(self, key: str, value: object) -> None:
+        raise AttributeError(f"a Game is immutable; use game.replace({key}=...)")
+
+    def __delattr__(self, key: str) -> None:
+        raise AttributeError("a Game is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Game, **self._arguments()), ()
+
+    def __deepcopy__(self, memo: object) -> Game:
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Game) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<Game {self.name!r}: {self.n_actors} actors, {self.n_links} links>"
+
+
+def checked_actors(actors: Sequence[str]) -> tuple[str, ...]:
+    """Two or more distinct, non-empty names."""
+    if isinstance(actors, str) or not all(isinstance(name, str) and name.strip() for name in actors):
+        raise InputError("actors must be a list of names, none of them empty")
+    if len(actors) < 2:
+        raise InputError(f"actors = {list(actors)!r}, but a game needs at least 2")
+    check_size(len(actors))
+    name, count = Counter(actors).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"actors holds {name!r} {count} times; every actor needs its own name")
+    return tuple(map(str, actors))
+
+
+def _checked_discount(discount: float, horizon: int | None) -> float:
+    value = checks.number("discount", discount)
+    if not (0 < value < 1 or (value == 1 and horizon is not None)):
+        raise InputError(f"discount = {value:g} must be in (0, 1), or 1 with a horizon")
+    return value
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,64 @@
+"""The built-in games that the solver can reach. A released id never changes its dynamics."""
+
+from typing import Any
+
+import numpy as np
+
+from coopetition_env.errors import InputError
+from coopetition_env.model.checks import whole_number
+from coopetition_env.model.game import Game
+from coopetition_env.model.links import all_links, both_ways, check_size
+
+
+def actor_names(count: int) -> list[str]:
+    return [f"firm_{i}" for i in range(count)]
+
+
+def _firms(count: int = 2, **changes: Any) -> Game:
+    base: dict[str, Any] = {"link_dependency": 0.6, "scale": 2.0, "baseline": 1.5, "max_action": 4.0}
+    base |= {"actors": actor_names(count), "links": all_links(count)}
+    return Game(**(base | changes))
+
+
+def trust_building() -> Game:
+    return _firms()
+
+
+def trust_repair() -> Game:
+    return _firms(initial_trust=0.15, initial_damage=0.9)
+
+
+def tipping_point() -> Game:
+    return _firms(baseline=2.0)
+
+
+def two_equilibria() -> Game:
+    return _firms(scale=20.0, baseline=30.0, max_action=40.0)
+
+
+def hold_up() -> Game:
+    return _firms(baseline=[1.5, 1.3], link_dependency=[0.8, 0.2])
+
+
+def renault_nissan() -> Game:
+    return _firms(actors=["Renault", "Nissan"], link_dependency=[0.745, 0.6], decay_rate=0.02)
+
+
+def deadline() -> Game:
+    return _firms(horizon=40, discount=1.0)
+
+
+def noisy_signal() -> Game:
+    return _firms(signal_noise=0.5)
+
+
+def triad() -> Game:
+    return _firms(3, link_dependency=0.3, reciprocity=0.1, complementarity=1.4625)
+
+
+def pairs(n_actors: int = 8) -> Game:
+    check_size(whole_number("n_actors", n_actors, least=2))
+    if n_actors % 2:
+        raise InputError(f"n_actors = {n_actors} must be even, since the actors come in pairs")
+    links = both_ways(np.arange(n_actors).reshape(-1, 2))
+    return _firms(actors=actor_names(n_actors), links=links, scale=2.7, complementarity=0.0)

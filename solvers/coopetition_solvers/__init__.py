@@ -1,0 +1,1 @@
+"""Equilibria of the trust game, and the judge that measures how far a policy is from one."""
