@@ -1,0 +1,3 @@
+from coopetition_cli.main import main
+
+main()
