@@ -1,0 +1,43 @@
+"""Numbers as people type them: decimal commas, grouped thousands, percentages and currency signs."""
+
+import re
+from collections.abc import Iterable
+
+from coopetition_env.files.sheets import StoredNumber
+
+_GAPS = frozenset({"", "-", "--", "---", "–", "—", ".", "..", "...", "…", "?", "na", "n/a", "#n/a", "nan", "null"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
+_FORMS = {
+    mark: re.compile(
+        rf"(?P<sign>[+-]?) ?(?=[{mark}]?\d)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*)"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?:[eE](?P<power>[+-]?\d{{1,4}}))? ?(?P<percent>%?)",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell is empty or holds one of the usual signs for no value."""
+    return cell.casefold() in _GAPS
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The value of a cell under each decimal mark that can read it. "1,250" has two values, and "high" has none."""
+    text = cell.translate(_SIGNS).strip().removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    values = {}
+    for mark in "." if isinstance(cell, StoredNumber) else ".,":
+        if parts := _FORMS[mark].fullmatch(text):
+            whole = parts["whole"].replace(parts["group"] or " ", "")
+            power = int(parts["power"] or 0) - (2 if parts["percent"] else 0)
+            values[mark] = float(f"{parts['sign']}0{whole}.{parts['fraction'] or 0}e{power}")
+    return values
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks shown by those typed cells that can be read in one way only."""
+    typed = {cell for cell in cells if not isinstance(cell, StoredNumber) and ("." in cell or "," in cell)}
+    return {mark for values in map(readings, typed) if len(values) == 1 for mark in values}
