@@ -1,0 +1,133 @@
+"""`GridGame`: the finite stochastic game that stands in for the continuous one."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from coopetition_env import Dynamics, Game
+from coopetition_env.model.checks import Array, whole_number
+from coopetition_solvers.grid import layout
+from coopetition_solvers.grid.interpolation import interpolate
+from coopetition_solvers.grid.tables import Profile, Tables, build_tables
+from coopetition_solvers.grid.transitions import view_transitions
+
+
+class GridGame:
+    """A game on even grids over trust and damage, with finitely many actions. The tables are built on first use.
+
+    States are numbered in C order over `shape`: (T, R) of the first view, then of the second, and so on, where
+    `views` gives each link's view. In a dyad, view 0 is the link that watches actor 0.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        trust_points: int | None = None,
+        damage_points: int | None = None,
+        actions: int | Sequence[float] | Array | None = None,
+        reduce: bool = True,
+    ) -> None:
+        self.game = game
+        self.reduce = reduce
+        self.views = layout.link_views(game, reduce)
+        self.n_views = int(self.views.max()) + 1
+        default = layout.default_points(self.n_views)
+        self.points = (
+            default[0] if trust_points is None else whole_number("trust_points", trust_points, least=2),
+            default[1] if damage_points is None else whole_number("damage_points", damage_points, least=2),
+        )
+        self.actions = layout.action_grid(game, 41 if actions is None else actions)
+        layout.check_fits(game, self.views, self.points, self.actions.shape[1])
+        self.shape = self.points * self.n_views
+        self.n_states = int(np.prod(self.shape))
+
+    def __str__(self) -> str:
+        points = f"{self.points[0]} × {self.points[1]} points"
+        return f"{points} in {len(self.shape)} dimensions ({self.n_states:,} states), {self.actions.shape[1]} actions"
+
+    @cached_property
+    def moves(self) -> list[sparse.csr_array]:
+        """For each actor, the (nodes · A, nodes) transitions of the views of it."""
+        first_links = np.unique(self.views, return_index=True)[1]
+        watched = self.game.links[first_links, 1]
+        return [
+            view_transitions(self.game, first_links[watched == j], self.actions[j], self.points)
+            for j in range(self.game.n_actors)
+        ]
+
+    @cached_property
+    def tables(self) -> Tables:
+        game = self.game
+        trust = np.zeros((game.n_actors, max(matrix.shape[1] for matrix in self.moves), game.n_actors))
+        for (i, j), view in zip(game.links, self.views, strict=True):
+            own_views = np.unique(self.views[game.links[:, 1] == j])
+            levels = np.indices(self.points * len(own_views))[2 * (view - own_views[0])].ravel()
+            trust[j, : len(levels), i] = levels / (self.points[0] - 1)
+        return build_tables(game, self.actions, self.moves, trust)
+
+    @cached_property
+    def utility_spread(self) -> float:
+        """The widest range of one actor's one-period utility, over all trust and the action grid.
+
+        With over two actors the actions are thinned, which can only make the range, and so a tolerance, smaller.
+        """
+        game, count = self.game, self.actions.shape[1]
+        kept = np.linspace(0, count - 1, min(count, max(2, int(1e4 ** (1 / game.n_actors))))).round().astype(int)
+        actions = np.array(list(itertools.product(*self.actions[:, kept])))
+        above = (actions > game.baseline)[:, game.links[:, 1]].astype(float)  # the trust that is best for the observer
+        dynamics = Dynamics(game)
+        return float((dynamics.utility(above, actions).max(0) - dynamics.utility(1 - above, actions).min(0)).max())
+
+    def states(self) -> tuple[Array, Array]:
+        """Trust and damage at every grid state, (S, n_links) each."""
+        nodes = np.indices(self.shape).reshape(self.n_views, 2, -1)[self.views]
+        trust, damage = nodes[:, 0].T / (self.points[0] - 1), nodes[:, 1].T / (self.points[1] - 1)
+        return np.ascontiguousarray(trust), np.ascontiguousarray(damage)
+
+    def random_states(self, count: int, seed: int | None = 0) -> tuple[Array, Array]:
+        """Uniformly random continuous states among those that the grid covers: the links of a view are equal."""
+        trust, damage = np.random.default_rng(seed).random((2, count, self.n_views))
+        by_first_link = np.argsort(np.argsort(np.unique(self.views, return_index=True)[1]))[self.views]
+        return trust[:, by_first_link], damage[:, by_first_link]
+
+    def interpolate(self, table: Array, trust: Array, damage: Array, actor: int) -> Array:
+        """(batch,): an actor's (S,) table at `(batch, n_links)` continuous states.
+
+        Where the links of a view differ, the actor goes by its own link, or by their mean if none is its own.
+        """
+        return interpolate(
+            np.ascontiguousarray(table, dtype=np.float64),
+            np.ascontiguousarray(trust, dtype=np.float64),
+            np.ascontiguousarray(damage, dtype=np.float64),
+            self.views,
+            self._link_weights[actor],
+            np.array(self.shape),
+        )
+
+    @cached_property
+    def _link_weights(self) -> Array:
+        weights = []
+        for actor in range(self.game.n_actors):
+            own = self.game.links[:, 0] == actor
+            counted = own | ~np.isin(self.views, self.views[own])
+            weights.append(counted / np.bincount(self.views, counted)[self.views])
+        return np.array(weights)
+
+    def profile(self, actions: Array) -> Profile:
+        """Raw `(..., S, N)` actions as mixtures of the two nearest grid actions, with the same mean."""
+        position = np.stack(
+            [np.interp(actions[..., j], levels, np.arange(len(levels))) for j, levels in enumerate(self.actions)], -1
+        ).round(9)
+        play = Profile.pure(position.astype(np.int16))
+        play.choice[..., 1], play.weight[..., 1] = np.ceil(position), position % 1
+        play.weight[..., 0] -= play.weight[..., 1]
+        return play
+
+    def mean_actions(self, play: Profile) -> Array:
+        """(..., S, N): the expected raw action."""
+        actors = np.arange(self.game.n_actors)[:, None]
+        mean: Array = (self.actions[actors, play.choice] * play.weight).sum(axis=-1)
+        return mean
