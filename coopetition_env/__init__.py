@@ -3,6 +3,9 @@
 import importlib
 from types import ModuleType
 
+from coopetition_env.envs.observer import Observer
+from coopetition_env.envs.parallel import parallel_env
+from coopetition_env.envs.vector import vector_env
 from coopetition_env.errors import InputError
 from coopetition_env.model.dynamics import Dynamics
 from coopetition_env.model.game import Game
@@ -16,13 +19,16 @@ __all__ = [
     "Dynamics",
     "Game",
     "InputError",
+    "Observer",
     "Policy",
     "Run",
     "Strategy",
     "load",
+    "parallel_env",
     "random_states",
     "scenario_ids",
     "simulate",
+    "vector_env",
 ]
 
 

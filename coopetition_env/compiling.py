@@ -24,4 +24,4 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 def portable(function: Function) -> Function:
     """Leave a function as plain Python, and let compiled kernels call it too."""
-    return register_jitable(error_model="numpy")(function)
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))

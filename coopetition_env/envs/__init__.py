@@ -1,0 +1,1 @@
+"""The environments: every interface steps the same compiled kernel."""
