@@ -178,7 +178,9 @@ class _MyopicPolicy:
     def __call__(self, trust: ArrayLike, damage: ArrayLike) -> Array:
         states = np.array(trust, dtype=np.float64, order="C")
         if states.ndim == 0 or states.shape[-1] != self.game.n_links:
-            raise InputError(f"trust has shape {states.shape}; expected (batch, {self.game.n_links}), a column per link")
+            raise InputError(
+                f"trust has shape {states.shape}; expected (batch, {self.game.n_links}), a column per link"
+            )
         if not np.isfinite(states).all():
             raise InputError("trust holds NaN or infinity; it must be in [0, 1]")
         actions = _stage_nash(self._stage, states.reshape(-1, self.game.n_links), self.select == "high")

@@ -1,0 +1,153 @@
+"""Best responses in a dyad, by dynamic programming on a grid and one-step lookahead off it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopetition_env.compiling import compiled, portable
+from coopetition_env.model import equations
+from coopetition_env.model.checks import Array, Indices
+from coopetition_env.model.game import TRUST_PARAMETERS, Game
+from coopetition_env.model.policy import Player, Strategy, takes_period
+from coopetition_solvers.grid import GridGame, best_response
+from coopetition_solvers.grid.transitions import view_transitions
+from coopetition_solvers.judge.arena import Arena
+from coopetition_solvers.judge.plans import plan
+from coopetition_solvers.judge.replies import MENU_SIZE, Replies
+
+POINTS = (21, 6)
+LONGEST_HORIZON = 300
+
+
+def obstacle(arena: Arena) -> str | None:
+    """Why dynamic programming cannot judge this policy, if it cannot."""
+    game = arena.game
+    if game.n_actors != 2 or game.n_links != 2:
+        return "it needs two actors who watch each other"
+    if isinstance(arena.policy, Strategy) or arena.random_policy:
+        return "it needs a Markov policy, and this one has memory or chance"
+    if game.horizon == arena.periods:
+        return f"it needs a horizon of at most {LONGEST_HORIZON}" if arena.periods > LONGEST_HORIZON else None
+    if takes_period(arena.policy):
+        player, state = Player(game, arena.policy, 1, np.random.default_rng(0)), (arena.trust[:8], arena.damage[:8])
+        first = player.act(*state, 0)
+        if any((player.act(*state, period) != first).any() for period in range(1, min(arena.periods, 300))):
+            return "with no end in sight it needs a policy that ignores the period"
+    return None
+
+
+def candidates(count: int) -> Array:
+    """The lookahead's action, and a step halfway to it, which wins where the grid's error rivals the gain."""
+    return np.array([plan((count, 1), keep=1 - pull, pull=pull) for pull in (1.0, 0.5)])
+
+
+class _Watching(NamedTuple):
+    """How one actor's view of its partner moves."""
+
+    dependency: float
+    baseline: float
+    cap: bool
+    build_rate: float
+    erosion_rate: float
+    damage_rate: float
+    decay_rate: float
+    dependency_gain: float
+    sensitivity: float
+    errors: Array  # quadrature nodes for the noise in its signal
+    chances: Array
+
+
+def _watching(game: Game, actor: int) -> _Watching:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(5 if game.signal_noise[actor] else 1)
+    return _Watching(
+        dependency=float(game.link_dependency[actor]),
+        baseline=float(game.baseline[1 - actor]),
+        cap=game.ceiling == "cap",
+        errors=nodes * game.signal_noise[actor],
+        chances=weights / weights.sum(),
+        **{key: float(getattr(game, key)[actor]) for key in TRUST_PARAMETERS if key in _Watching._fields},
+    )
+
+
+@portable
+def _cell(trust: float, damage: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
+    """The four grid nodes around one link's state, and their interpolation weights."""
+    x, y = trust * (POINTS[0] - 1), damage * (POINTS[1] - 1)
+    row, column = min(int(x), POINTS[0] - 2), min(int(y), POINTS[1] - 2)
+    node, x, y = row * POINTS[1] + column, x - row, y - column
+    nodes = (node, node + 1, node + POINTS[1], node + POINTS[1] + 1)
+    return nodes, ((1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y)
+
+
+@compiled(fastmath={"contract"})
+def _look_ahead(
+    table: NDArray[np.float32], w: _Watching, i: int, rows: Indices, state: tuple[Array, Array, Array], future: Array
+) -> None:
+    """Interpolate `table[the partner's view of i now, i's view of the partner next, action]` in the given rows."""
+    trust, damage, actions = state
+    total = np.empty(MENU_SIZE, np.float32)
+    for row in rows:
+        total.fill(0.0)
+        nodes, shares = _cell(trust[row, 1 - i], damage[row, 1 - i])
+        t, r = trust[row, i], damage[row, i]
+        for q in range(len(w.errors)):
+            s = equations.signal(np, w.sensitivity, actions[row, 1 - i] + w.errors[q], w.baseline)
+            next_nodes, next_shares = _cell(
+                equations.next_trust(t, r, s, w.dependency, w.build_rate, w.erosion_rate, w.dependency_gain, w.cap),
+                equations.next_damage(r, s, w.damage_rate, w.decay_rate),
+            )
+            for m in range(4):
+                for n in range(4):
+                    weight, now, then = np.float32(w.chances[q] * shares[m] * next_shares[n]), nodes[m], next_nodes[n]
+                    for k in range(MENU_SIZE):
+                        total[k] += weight * table[now, then, k]
+        for k in range(MENU_SIZE):
+            future[row, k] = total[k]
+
+
+class DyadLookahead:
+    """The value that follows each trial action, from the actor's optimal values against the tabulated policy.
+
+    The grid only values tomorrow. Today's state and the partner's action are the real ones.
+    """
+
+    def __init__(self, arena: Arena, replies: Replies, actors: Indices) -> None:
+        game = arena.game if arena.game.horizon in (None, arena.periods) else arena.game.replace(horizon=None)
+        grid, size = GridGame(game, *POINTS), POINTS[0] * POINTS[1]
+        play = grid.profile(_tabulate(arena, grid))
+        self._game = game
+        self._values = {i: best_response(grid, play, i).value.reshape(-1, size, size) for i in actors.tolist()}
+        self._moves = {
+            i: view_transitions(game, np.array([1 - i]), replies.menu.actions[i], POINTS).astype(np.float32)
+            for i in self._values
+        }
+        self._watching = {i: _watching(game, i) for i in self._values}
+        self._tables: dict[int, tuple[int, NDArray[np.float32]]] = {}
+
+    def _table(self, actor: int, period: int) -> NDArray[np.float32]:
+        period = 0 if self._game.horizon is None else period + 1
+        if actor not in self._tables or self._tables[actor][0] != period:
+            values = self._values[actor]
+            value = values[period] if period < len(values) else np.zeros(values.shape[1:])
+            value = value.T if actor else value
+            value = self._game.discount * (value - value.mean(axis=0))  # single precision then keeps the differences
+            table = (self._moves[actor] @ value.astype(np.float32)).reshape(len(value), MENU_SIZE, -1)
+            self._tables[actor] = period, np.ascontiguousarray(table.transpose(0, 2, 1))
+        return self._tables[actor][1]
+
+    def __call__(self, period: int, actors: Indices, trust: Array, damage: Array, actions: Array) -> Array:
+        future = np.empty((len(actors), MENU_SIZE))
+        for i, watching in self._watching.items():
+            if len(rows := np.flatnonzero(actors == i)):
+                _look_ahead(self._table(i, period), watching, i, rows, (trust, damage, actions), future)
+        return future
+
+
+def _tabulate(arena: Arena, grid: GridGame) -> Array:
+    states, horizon = grid.states(), grid.game.horizon
+    player = Player(arena.game, arena.policy, grid.n_states, np.random.default_rng(0))
+    if horizon is not None and takes_period(arena.policy):  # type: ignore[arg-type]
+        return np.array([player.act(*states, period) for period in range(horizon)])
+    actions = player.act(*states, 0)
+    return actions if horizon is None else np.broadcast_to(actions, (horizon, *actions.shape))
