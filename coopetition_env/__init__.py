@@ -3,8 +3,11 @@
 import importlib
 from types import ModuleType
 
+from coopetition_env.envs import registry as _registry
+from coopetition_env.envs.aec import aec_env
 from coopetition_env.envs.observer import Observer
 from coopetition_env.envs.parallel import parallel_env
+from coopetition_env.envs.single import single_env
 from coopetition_env.envs.vector import vector_env
 from coopetition_env.errors import InputError
 from coopetition_env.model.dynamics import Dynamics
@@ -23,17 +26,21 @@ __all__ = [
     "Policy",
     "Run",
     "Strategy",
+    "aec_env",
     "load",
     "parallel_env",
     "random_states",
     "scenario_ids",
     "simulate",
+    "single_env",
     "vector_env",
 ]
 
+_registry.register()
+
 
 def __getattr__(name: str) -> ModuleType:
-    """`istar` and `analysis` load on first use, since they bring pandas and SciPy."""
-    if name in ("istar", "analysis"):
+    """These load on first use, since they bring pandas, SciPy and matplotlib."""
+    if name in ("analysis", "incidents", "istar", "rendering"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

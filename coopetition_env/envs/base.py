@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import numpy as np
+from gymnasium import logger
 from gymnasium.error import ResetNeeded
 
 from coopetition_env.envs.batch import Batch
 from coopetition_env.envs.options import RENDER_MODES
+from coopetition_env.errors import check_choice
 from coopetition_env.model.checks import Array
 from coopetition_env.model.game import Game
 
@@ -35,29 +36,39 @@ class BatchEnv:
     def max_cycles(self, value: int | None) -> None:
         self._batch.set_max_cycles(value)
 
-    def _record(self, results: Array | None) -> None:
-        pass
-
     def render(self, mode: str | None = None) -> Any:
-        return None
+        """Show the (first) game in `render_mode`: a picture, text, or None after drawing in a window.
+
+        RLlib and SB3 pass the mode again, as `mode`.
+        """
+        mode = mode or self.render_mode
+        if mode is None:
+            logger.warn("render() shows nothing, since the environment was made with no render_mode")
+            return None
+        check_choice("render_mode", mode, RENDER_MODES)
+        if self._screen is None or not self.render_mode:  # nothing was recorded: show the present alone
+            self._note(None)
+        if mode == "human":
+            return self._screen.show(self._batch.last_period, METADATA["render_fps"])
+        return self._screen.text() if mode == "ansi" else self._screen.picture(self._batch.last_period)
 
     def close(self) -> None:
-        pass
+        if self._screen is not None:
+            self._screen.close()
+
+    def _record(self, results: Array | None) -> None:
+        """Call this if there is a `render_mode`: after a step with its results, and after a reset with None."""
+        self._note(None if results is None else results[2, 0])
+        if self.render_mode == "human":
+            self.render()
+
+    def _note(self, actions: Array | None) -> None:
+        if self._screen is None:
+            from coopetition_env.rendering.screen import Screen
+
+            self._screen = Screen(self.game)
+        self._screen.record(int(self._batch.period[0]), self._batch.state[0], actions)
 
 
 def reset_needed() -> ResetNeeded:
     return ResetNeeded("no episode is under way; call reset() before step()")
-
-
-def one_number(action: Any) -> float:
-    """A float from a number, or from an array or list that holds exactly one. Anything else raises."""
-    if type(action) is not np.ndarray:
-        if type(action) is float:
-            return action
-        action = np.asarray(action)
-    value = action.item()
-    if type(value) is float:
-        return value
-    if isinstance(value, str | bytes):
-        raise TypeError("text is not a number")
-    return float(value)

@@ -1,5 +1,6 @@
 """`Batch`: the running games behind every environment."""
 
+import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -113,6 +114,16 @@ class Batch:
             raise self.invalid_action(actions.flat[invalid], *divmod(invalid, self.game.n_actors))
         return results
 
+    def checked_action(self, action: object, actor: int) -> float:
+        """One actor's action in a single game, as a number that `step` will accept."""
+        try:
+            value = one_number(action)
+        except (TypeError, ValueError, OverflowError):
+            raise self.invalid_action(action, 0, actor) from None
+        if math.isnan(value) or (self.discrete and value != np.floor(value)):
+            raise self.invalid_action(value, 0, actor)
+        return value
+
     def invalid_action(self, action: object, row: int, actor: int) -> InputError:
         """The error for an action that cannot be played."""
         shown = ("NaN" if np.isnan(action) else f"{action:g}") if isinstance(action, float) else reprlib.repr(action)
@@ -136,6 +147,20 @@ class Batch:
     def observe(self) -> Observations:
         """A new `(size, N, observer.size)` array."""
         return self.observer._of_state(self.state, self.period)
+
+
+def one_number(action: Any) -> float:
+    """A float from a number, or from an array or list that holds exactly one. Anything else raises."""
+    if type(action) is not np.ndarray:
+        if type(action) is float:
+            return action
+        action = np.asarray(action)
+    value = action.item()
+    if type(value) is float:
+        return value
+    if isinstance(value, str | bytes):
+        raise TypeError("text is not a number")
+    return float(value)
 
 
 def _each_seed(seed: Seeds, size: int) -> dict[int, int]:

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from coopetition_env.envs.base import METADATA, BatchEnv, one_number, reset_needed
-from coopetition_env.envs.batch import Batch
+from coopetition_env.envs.base import METADATA, BatchEnv, reset_needed
+from coopetition_env.envs.batch import Batch, one_number
 from coopetition_env.envs.kernel import RESULTS
 from coopetition_env.envs.observer import Observations
 from coopetition_env.envs.options import game_and_options

@@ -52,8 +52,8 @@ class BatchVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         if isinstance(seed, int):
             VectorEnv.reset(self, seed=seed)
         self._begun = True
-        waiting = self._ended is not None and (self._ended & ~mask).any()
-        self._ended = self._ended & ~mask if waiting and self._ended is not None else None
+        if self._ended is not None:
+            self._ended = _if_any(self._ended & ~mask)
         self._on_new_episodes(mask)
         nothing = np.zeros((len(RESULTS), self.num_envs, self.game.n_actors))
         return self._own(self._batch.observe()), self._infos(nothing, mask)
@@ -63,20 +63,29 @@ class BatchVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         if not self._begun or (idle is not None and self.autoreset_mode is AutoresetMode.DISABLED):
             raise reset_needed()
         results = self._play(self._read(actions, idle), idle)
+        if self.render_mode and (idle is None or not idle[0]):
+            self._record(results)
         if idle is not None:
             results[:, idle] = 0.0
             self._restart(idle)
-        if self.render_mode:
-            self._record(results)
         rewards, (terminated, truncated) = self._own(batch.rewards(results)), self._endings()
         ended, final = terminated | truncated, {}
-        self._ended = ended if ended.any() else None
+        self._ended = _if_any(ended)
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final, self._ended = self._final_infos(results, ended), None
             results[:, ended] = 0.0
             self._restart(ended)
         infos = self._infos(results, np.ones(self.num_envs, dtype=bool)) | final
         return self._own(batch.observe()), rewards, terminated, truncated, infos
+
+    def render(self, mode: str | None = None) -> Any:
+        """A tuple with the frame of the first game alone, since a batch may hold thousands."""
+        frame = super().render(mode)
+        return None if frame is None else (frame,)
+
+    def close(self, **kwargs: Any) -> None:
+        super().close()
+        self.closed = True
 
     def _own(self, per_actor: Any) -> Any:
         """What the caller gets of a `(num_envs, N, ...)` array."""
@@ -132,6 +141,10 @@ class BatchVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
         last[ended] = np.fromiter(self._own(self._batch.observe())[ended], dtype=object)
         infos = self._infos(np.where(ended[:, None], results, 0.0), ended)
         return {"final_obs": last, "_final_obs": ended.copy(), "final_info": infos, "_final_info": ended.copy()}
+
+
+def _if_any(mask: Mask) -> Mask | None:
+    return mask if np.count_nonzero(mask) else None
 
 
 class TrustVectorEnv(BatchVectorEnv):

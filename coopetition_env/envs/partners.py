@@ -1,0 +1,76 @@
+"""The partners of a single learner."""
+
+from typing import Any
+
+import numpy as np
+
+from coopetition_env.envs.batch import Batch, Mask
+from coopetition_env.model.checks import Array
+from coopetition_env.model.dynamics import Dynamics
+from coopetition_env.model.game import Game
+from coopetition_env.model.policy import Player, Policy, Strategy, takes_period
+
+
+class TrustResponder:
+    """The default partners: each plays `max_action` times its mean trust, or its baseline if it watches nobody."""
+
+    def __init__(self, game: Game) -> None:
+        self._dynamics = Dynamics(game)
+        degree = np.diff(game.link_starts)
+        self._slope = game.max_action / np.maximum(degree, 1)
+        self._intercept = np.where(degree == 0, game.baseline, 0.0)
+
+    def __call__(self, trust: Array, damage: Array) -> Array:
+        actions: Array = self._intercept + self._slope * self._dynamics.sum_by_observer(trust)
+        return actions
+
+
+class Partners:
+    """Plays a batch in which the caller holds one seat, and a policy or `Strategy` all the others.
+
+    A Markov policy is asked about the whole batch at once. A strategy's memory cannot be reset in part, so it plays
+    each game apart.
+    """
+
+    def __init__(self, batch: Batch, seat: int, policy: Policy | Strategy | None) -> None:
+        self._batch, self.seat = batch, seat
+        self._policy = TrustResponder(batch.game) if policy is None else policy
+        self._remembers = isinstance(policy, Strategy)
+        self._timed = callable(policy) and takes_period(policy)
+        self._players: list[Any] = [Player(batch.game, self._policy, 1, np.random.default_rng(0))] * batch.size
+
+    def begin(self, mask: Mask) -> None:
+        """Give the games of `mask`, which have just been reset, new memories."""
+        if self._remembers:
+            for row in np.flatnonzero(mask):
+                rng = np.random.default_rng(int(self._batch.keys[row]))
+                self._players[row] = Player(self._batch.game, self._policy, 1, rng)
+
+    def play(self, own: Array, idle: Mask | None = None) -> Array:
+        """Step the batch, given the learner's `(size,)` actions. The policy is not asked about `idle` games."""
+        batch = self._batch
+        invalid = np.flatnonzero(own != (np.floor(own) if batch.discrete else own))
+        if len(invalid):
+            raise batch.invalid_action(own[invalid[0]], int(invalid[0]), self.seat)
+        actions, groups = np.zeros((batch.size, batch.game.n_actors)), self._groups(idle)
+        for first, rows in groups:
+            state, n_links = batch.state[rows], batch.game.n_links
+            actions[rows] = self._players[first].act(state[:, :n_links], state[:, n_links:], int(batch.period[first]))
+        if batch.action_range is not None:
+            low, high = batch.action_range
+            own = (own - low) / (high - low) * batch.game.max_action[self.seat]
+        actions[:, self.seat] = own
+        results = batch.step(actions)
+        for first, rows in groups if self._remembers else ():
+            self._players[first].observe(results[2, rows])
+        return results
+
+    def _groups(self, idle: Mask | None) -> list[tuple[int, Any]]:
+        """The sets of games that one call of the policy can serve, each with its first game."""
+        if idle is None and (self._batch.size == 1 or not (self._remembers or self._timed)):
+            return [(0, slice(None))]
+        live = np.arange(self._batch.size) if idle is None else np.flatnonzero(~idle)
+        if self._remembers:
+            return [(row, slice(row, row + 1)) for row in live.tolist()]
+        labels = self._batch.period[live] * self._timed
+        return [(rows[0], rows) for rows in (live[labels == label] for label in np.unique(labels))]
