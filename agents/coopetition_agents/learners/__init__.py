@@ -1,0 +1,1 @@
+"""The learning algorithms, and the loop that runs any of them."""

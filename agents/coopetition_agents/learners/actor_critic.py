@@ -1,0 +1,117 @@
+"""What the two PyTorch learners share: an actor, a critic with a value per actor, and games that they play."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from coopetition_agents.learners.base import FIRST_LEVEL, Learner, Settings, adam_state, prefixed
+from coopetition_agents.policies.mlp import MLP
+from coopetition_env import Game
+
+_LEAST_ACTION = 1e-5  # of max_action: the power form and the synergy have no finite slope at 0
+
+
+@dataclass(frozen=True)
+class Experience:
+    """One round of play, with periods and games flattened into the first dimension."""
+
+    trust: Tensor
+    damage: Tensor
+    period: Tensor
+    features: Tensor  # (rows, N, features); those below are (rows, N)
+    mean: Tensor  # the actor network's output
+    level: Tensor  # the same with the exploration noise
+    utility: Tensor
+    advantage: Tensor
+    target: Tensor  # for the critic
+
+
+class ActorCritic(Learner):
+    TRACE: ClassVar[float]  # λ of the returns
+    MINIBATCH: ClassVar[int]  # games × actors in one update
+
+    def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
+        super().__init__(game, settings, device)
+        self.actor = MLP.random(len(self.inputs), settings.hidden, self.copies, FIRST_LEVEL).to(device)
+        self.critic = MLP.random(len(self.inputs), settings.hidden, self.copies).to(device)
+        self.optimizer = torch.optim.Adam(
+            [*self.actor.parameters(), *self.critic.parameters()], fused=True, betas=(0.9, 0.99)
+        )
+        # An actor counts for more where more others depend on its play, so that a lone hub is not drowned out.
+        watchers = torch.bincount(self.dynamics.observed, minlength=game.n_actors).clamp(min=1).sqrt()
+        self.weight = watchers / watchers.mean()
+
+    def actor_network(self) -> MLP:
+        return self.actor
+
+    def state(self) -> dict[str, Tensor]:
+        return {
+            **prefixed("actor", self.actor.state_dict()),
+            **prefixed("critic", self.critic.state_dict()),
+            **prefixed("adam", adam_state(self.optimizer)),
+            **super().state(),
+        }
+
+    def actions(self, level: Tensor) -> Tensor:
+        """Raw actions from levels, where −1 stands for 0 and 1 for `max_action`."""
+        return (level.clamp(2 * _LEAST_ACTION - 1, 1) + 1) * (self.dynamics.max_action / 2)
+
+    def signal_noise(self, like: Tensor) -> Tensor | None:
+        return torch.randn_like(like) if self.game.noisy else None
+
+    def value(self, features: Tensor, period: Tensor, *, frozen: bool = False) -> Tensor:
+        """`(rows, N)`, in the units of `scale`. With a horizon it shrinks with the time left, to 0 at the end."""
+        value: Tensor = self.critic(features, frozen=frozen)
+        horizon, discount = self.game.horizon, self.game.discount
+        if horizon is None:
+            return value
+        left = horizon - period[:, None]
+        return value * (left / horizon if discount == 1 else (1 - discount**left) / (1 - discount**horizon)) ** 0.5
+
+    @torch.no_grad()
+    def play(self, exploration: Tensor | None = None) -> Experience:
+        """Play a round. `exploration`, `(PERIODS, games, N)`, is added to the actors' levels."""
+        games = self.games
+        games.shake()
+        state, period = (games.trust, games.damage), games.period
+        rows = []
+        for step in range(self.PERIODS):
+            features = self.inputs(state, period)
+            mean = self.actor(features)
+            level = mean if exploration is None else mean + exploration[step]
+            trust, damage, utility = self.dynamics.step(*state, self.actions(level), self.signal_noise(state[0]))
+            rows.append((*state, period, features, mean, level, utility, self.value(features, period)))
+            state, period = (trust, damage), (period + 1) % (self.game.horizon or 1)
+
+        *columns, value = (torch.stack(column) for column in zip(*rows, strict=True))
+        games.trust[:], games.damage[:], games.period[:] = *state, period
+        advantage = self._advantages(columns[-1], value, self.value(self.inputs(state, period), period), columns[2])
+        return Experience(*(column.flatten(0, 1) for column in (*columns, advantage, value + advantage)))
+
+    def _advantages(self, utility: Tensor, value: Tensor, last_value: Tensor, period: Tensor) -> Tensor:
+        """Generalised advantage estimates. The end of a round is bootstrapped; only a horizon ends the game."""
+        self.scale.update(utility)
+        discount = self.game.discount * (period[..., None] + 1 != (self.game.horizon or 0))
+        advantage = self.scale(utility) + discount * torch.cat([value[1:], last_value[None]]) - value
+        for step in reversed(range(self.PERIODS - 1)):
+            advantage[step] += self.TRACE * discount[step] * advantage[step + 1]
+        return advantage
+
+    def minibatches(self, *columns: Tensor) -> Iterator[tuple[Tensor, ...]]:
+        """One shuffled pass over the rows of some tensors."""
+        order = torch.randperm(len(columns[0]), device=self.device)
+        count = max(1, self.PERIODS * self.full_batch(self.game) * self.game.n_actors // self.MINIBATCH)
+        count = min(count, max(1, len(order) // 2))
+        return zip(*(column.index_select(0, order).tensor_split(count) for column in columns), strict=True)
+
+    def critic_loss(self, features: Tensor, period: Tensor, target: Tensor) -> Tensor:
+        return ((self.value(features, period) - target).square() * self.weight).mean()
+
+    def descend(self, loss: Tensor, done: float) -> None:
+        self.optimizer.param_groups[0]["lr"] = self.learning_rate(done)
+        self.optimizer.zero_grad()
+        loss.backward()
+        self.optimizer.step()

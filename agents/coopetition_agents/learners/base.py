@@ -1,0 +1,130 @@
+"""What the training loop asks of a learner, and the parts that all learners share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from coopetition_agents.learners.starts import Games, draw_periods, draw_states
+from coopetition_agents.policies.mlp import MLP
+from coopetition_agents.policies.views import VIEWS, Inputs
+from coopetition_env import Game
+from coopetition_env.model.torch_dynamics import TorchDynamics
+
+#: Every actor starts near here, on the scale from −1 to 1, so that of several equilibria the cooperative one is nearest.
+FIRST_LEVEL = 0.8
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a run, beside the game. A checkpoint resumes only under equal settings."""
+
+    algorithm: str
+    seed: int
+    steps: int
+    shared: bool
+    view: str
+    hidden: tuple[int, ...]
+    learning_rate: float
+
+
+class Learner(ABC):
+    """Learns in rounds, each of which plays `batch` games for `PERIODS` periods and then updates the networks.
+
+    The loop seeds the global generators before each round, so `state` holds all that a resumed run needs.
+    """
+
+    PERIODS: ClassVar[int]
+    ROUNDS: ClassVar[int]  # in a run of the default length
+    SEATS: ClassVar[int]  # games × actors that play at once
+    LEARNING_RATE: ClassVar[float]
+
+    def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
+        self.game, self.settings, self.device = game, settings, device
+        self.copies = 1 if settings.shared else game.n_actors
+        self.batch = self._batch_size()
+        self.dynamics = TorchDynamics(game, torch.float32, device)
+        self.games = Games(self.dynamics, self.batch)
+        self.scale = RewardScale(game, device)
+        sample = max(8, 8192 // game.n_links)
+        view = VIEWS[settings.view](game, device=device)
+        self.inputs = Inputs.fitted(view, draw_states(game, sample, device), draw_periods(game, sample, device))
+
+    def _batch_size(self) -> int:
+        """A short run plays fewer games at once, so that it still has 20 rounds."""
+        return min(self.full_batch(self.game), max(4, self.settings.steps // (20 * self.PERIODS)))
+
+    @classmethod
+    def full_batch(cls, game: Game) -> int:
+        """The games of one round, in a run that is long enough to fill it."""
+        return max(4, cls.SEATS // game.n_actors)
+
+    @classmethod
+    def default_steps(cls, game: Game) -> int:
+        return cls.ROUNDS * cls.PERIODS * cls.full_batch(game)
+
+    @abstractmethod
+    def learn(self, done: float) -> dict[str, float]:
+        """One round, when this fraction of the run is done. Returns the numbers to log."""
+
+    @abstractmethod
+    def actor_network(self) -> MLP: ...
+
+    def state(self) -> dict[str, Tensor]:
+        """Every tensor that changes in training. They are live: a checkpoint is restored by copying into them."""
+        return {"scale": self.scale.moments, **self.games.state()}
+
+    def learning_rate(self, done: float) -> float:
+        """A short rise, and then a cosine down to nearly 0."""
+        return self.settings.learning_rate * min(1.0, 0.1 + 50 * done) * (0.505 + 0.495 * math.cos(math.pi * done))
+
+
+class RewardScale:
+    """Each actor's running mean and spread of utility, which put every game's values on a scale of about 1."""
+
+    def __init__(self, game: Game, device: torch.device) -> None:
+        self.moments = torch.zeros(3, game.n_actors, device=device)  # mean, spread, updates
+        periods = math.inf if game.horizon is None else game.horizon
+        self._periods = max(1.0, min(periods, 1 / max(1 - game.discount, 1e-9)) / 2)
+
+    def update(self, utility: Tensor) -> None:
+        """Take in one round's utilities, `(..., N)`."""
+        mean, spread, rounds = self.moments
+        flat = utility.flatten(0, -2)
+        rounds += 1
+        weight = (1 / rounds).clamp(min=0.02)
+        mean.lerp_(flat.mean(0), weight)
+        spread.lerp_((flat - mean).square().mean(0).sqrt(), weight)
+
+    @property
+    def updates(self) -> int:
+        return int(self.moments[2, 0])
+
+    @property
+    def unit(self) -> Tensor:
+        """(N,): the discounted utility that a critic's output of 1 stands for."""
+        mean, spread, _ = self.moments
+        return self._periods * (spread + 1e-5 * mean.abs() + 1e-12)
+
+    def __call__(self, utility: Tensor) -> Tensor:
+        return (utility - self.moments[0]) / self.unit
+
+
+def prefixed(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {f"{prefix}.{key}": tensor for key, tensor in tensors.items()}
+
+
+def adam_state(optimizer: torch.optim.Optimizer) -> dict[str, Tensor]:
+    """The live tensors of an Adam, made here if it has not stepped yet."""
+    tensors = {}
+    for k, parameter in enumerate(parameter for group in optimizer.param_groups for parameter in group["params"]):
+        state = optimizer.state[parameter]
+        if not state:
+            state["step"] = torch.zeros((), device=parameter.device if optimizer.defaults["fused"] else "cpu")
+            state["exp_avg"], state["exp_avg_sq"] = torch.zeros_like(parameter), torch.zeros_like(parameter)
+        tensors |= prefixed(str(k), state)
+    return tensors

@@ -1,0 +1,161 @@
+"""The training loop: seeds, progress, logs and checkpoints, the same for every learner."""
+
+import importlib
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from coopetition_agents.learners.base import Learner, Settings
+from coopetition_agents.learners.checkpoints import resume, save_checkpoint
+from coopetition_agents.policies.trained import Origin, TrainedPolicy, trained_policy
+from coopetition_agents.policies.views import VIEWS
+from coopetition_env import Game, InputError
+from coopetition_env.errors import check_choice, require_extra
+from coopetition_env.files.atomic import PathLike
+from coopetition_env.model.checks import POSITIVE, number, whole_number
+from coopetition_env.progress import progress_bar
+
+_LEARNERS = {"ppo": "sb3.Ppo", "sac": "sb3.Sac", "mappo": "mappo.Mappo", "gradient": "gradient.GradientLearner"}
+_MOST_ACTORS_BY_DEFAULT = 3  # for the view of the whole state
+_MOST_ACTORS = 32
+_REPORTS = 20
+_CHECKPOINT_SECONDS = 10
+
+
+def _learner_class(algorithm: str) -> type[Learner]:
+    module, name = _LEARNERS[algorithm].split(".")
+    learner: type[Learner] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    return learner
+
+
+def checked_settings(
+    game: Game,
+    *,
+    algorithm: str,
+    seed: int,
+    steps: int | None,
+    shared: bool,
+    view: str,
+    hidden: Sequence[int],
+    learning_rate: float | None,
+) -> Settings:
+    """The arguments of `train`, checked and with their defaults filled in."""
+    learner = _learner_class(algorithm)
+    check_choice("view", view, ("auto", *VIEWS))
+    if view == "auto":
+        view = "state" if game.n_actors <= _MOST_ACTORS_BY_DEFAULT else "links"
+    if view == "state" and game.n_actors > _MOST_ACTORS:
+        raise InputError(f'view = "state" is for at most {_MOST_ACTORS} actors, not {game.n_actors}; use "links"')
+    if not isinstance(shared, bool):
+        raise InputError(f"shared = {shared!r} must be True or False")
+    if not isinstance(hidden, list | tuple) or not hidden:
+        raise InputError(f"hidden = {hidden!r} must list the width of each layer, such as (64, 64)")
+    return Settings(
+        algorithm=algorithm,
+        seed=whole_number("seed", seed, least=0),
+        steps=learner.default_steps(game) if steps is None else whole_number("steps", steps),
+        shared=shared,
+        view=view,
+        hidden=tuple(whole_number("hidden", width, most=4096) for width in hidden),
+        learning_rate=learner.LEARNING_RATE
+        if learning_rate is None
+        else number("learning_rate", learning_rate, POSITIVE),
+    )
+
+
+def checked_device(name: str | torch.device) -> torch.device:
+    """A device that this machine can compute on."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        device = torch.device(name)
+        torch.ones(1, device=device).item()
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        reason = str(error).partition("\n")[0].partition(". ")[0]
+        raise InputError(
+            f"device = {name!r} cannot be used here ({reason}); use cpu, auto or a GPU that torch sees"
+        ) from None
+    return device
+
+
+@contextmanager
+def _isolated(seed: int, stage: int, device: torch.device) -> Iterator[None]:
+    """Seed the global generators, which Stable-Baselines3 draws from, use one thread, and afterwards put all back.
+
+    The tensors are too small to gain from threads, and with one a seed gives the same run on any number of cores.
+    """
+    word = int(np.random.SeedSequence([seed, stage]).generate_state(1)[0])
+    numpy_state, threads = np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
+    on_cpu = device.type == "cpu"
+    with torch.random.fork_rng([] if on_cpu else [device], device_type=device.type), torch.enable_grad():
+        try:
+            torch.set_num_threads(1)
+            np.random.seed(word)  # noqa: NPY002
+            (torch.default_generator.manual_seed if on_cpu else torch.manual_seed)(word)
+            yield
+        finally:
+            np.random.set_state(numpy_state)  # noqa: NPY002
+            torch.set_num_threads(threads)
+
+
+@contextmanager
+def _tensorboard(folder: PathLike | None, first_step: int) -> Iterator[Callable[[int, dict[str, float]], None]]:
+    """Yield a function that logs numbers. What a killed run logged after its last checkpoint is dropped."""
+    if folder is None:
+        yield lambda step, numbers: None
+        return
+    require_extra("learn", "tensorboard")
+    from torch.utils.tensorboard import SummaryWriter
+
+    with SummaryWriter(str(Path(folder).expanduser()), purge_step=first_step + 1, flush_secs=10) as writer:
+
+        def log(step: int, numbers: dict[str, float]) -> None:
+            for key, value in numbers.items():
+                writer.add_scalar(f"train/{key}", value, step)
+
+        yield log
+
+
+def run(
+    game: Game,
+    settings: Settings,
+    *,
+    device: torch.device,
+    progress: bool,
+    on_progress: Callable[[int, TrainedPolicy], object] | None,
+    checkpoint: PathLike | None,
+    tensorboard: PathLike | None,
+) -> TrainedPolicy:
+    with _isolated(settings.seed, 0, device):
+        learner = _learner_class(settings.algorithm)(game, settings, device)
+    per_round = learner.batch * learner.PERIODS
+    rounds = math.ceil(settings.steps / per_round)
+    first = 0 if checkpoint is None else resume(checkpoint, learner)
+
+    def policy(done: int) -> TrainedPolicy:
+        origin = Origin(settings.algorithm, settings.seed, done * per_round)
+        return trained_policy(learner.inputs, learner.actor_network(), origin)
+
+    with ExitStack() as stack:
+        log = stack.enter_context(_tensorboard(tensorboard, first * per_round))
+        show = stack.enter_context(progress_bar(f"training {settings.algorithm}", rounds, progress))
+        saved = time.monotonic()
+        for done in range(first + 1, rounds + 1):
+            with _isolated(settings.seed, done, device):
+                numbers = learner.learn((done - 1) / rounds)
+            if not all(map(math.isfinite, numbers.values())):
+                raise InputError(f"training diverged at learning_rate = {settings.learning_rate:g}; use a lower one")
+            log(done * per_round, numbers)
+            show(done)
+            report = done * _REPORTS // rounds > (done - 1) * _REPORTS // rounds
+            if checkpoint is not None and (report or time.monotonic() - saved > _CHECKPOINT_SECONDS):
+                save_checkpoint(checkpoint, learner, done)
+                saved = time.monotonic()
+            if report and on_progress is not None:
+                on_progress(done * per_round, policy(done))
+    return policy(rounds)

@@ -1,0 +1,180 @@
+"""`TrainedPolicy`: what every learner returns, and its file."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from coopetition_agents.policies.mlp import MLP
+from coopetition_agents.policies.views import VIEWS, Inputs
+from coopetition_env import InputError, load
+from coopetition_env.files.atomic import PathLike
+from coopetition_env.files.bundle import load_bundle, save_bundle
+from coopetition_env.model.checks import Array
+from coopetition_env.model.game import PER_ACTOR, PER_LINK, SETTINGS, Game
+
+FORMAT = 1
+_GAME_ARRAYS = ("links", *PER_LINK, *PER_ACTOR)
+_CHUNK = 16_384  # links per call of the network: a large batch then stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a policy was trained."""
+
+    algorithm: str
+    seed: int
+    steps: int
+
+
+class TrainedPolicy:
+    """A deterministic Markov policy for `game`: `policy(trust, damage)` gives `(batch, N)` raw actions."""
+
+    def __init__(self, inputs: Inputs, network: MLP, origin: Origin) -> None:
+        self.game = inputs.view.game
+        self.view = inputs.view.name
+        self.shared = network.shared
+        self.algorithm, self.seed, self.steps = origin.algorithm, origin.seed, origin.steps
+        self._origin, self._inputs, self._network = origin, inputs, network
+        self._converted: dict[tuple[torch.dtype, torch.device], tuple[Inputs, Tensor]] = {}
+
+    def __call__(self, trust: ArrayLike, damage: ArrayLike) -> Array:
+        return self._actions(trust, damage, 0)
+
+    def __repr__(self) -> str:
+        return f"<{self.algorithm} policy for {self.game.name!r}, {self.steps:,} steps from seed {self.seed}>"
+
+    def torch_actions(self, trust: Tensor, damage: Tensor, period: Tensor | int = 0) -> Tensor:
+        """The same actions on tensors, in their dtype and on their device, with gradients to the state."""
+        self._check_shapes(tuple(trust.shape), tuple(damage.shape))
+        key = (trust.dtype, trust.device)
+        if key not in self._converted:
+            inputs = self._inputs.on(VIEWS[self.view](self.game, *key))
+            self._converted[key] = inputs, trust.new_tensor(self.game.max_action.tolist())
+        inputs, max_action = self._converted[key]
+        output = self._network(inputs((trust, damage), period), frozen=True)
+        level = torch.tanh(output) if self.algorithm == "sac" else output.clamp(-1, 1)
+        return (level + 1) * (max_action / 2)
+
+    def _actions(self, trust: ArrayLike, damage: ArrayLike, period: int) -> Array:
+        state = [torch.from_numpy(np.array(part, dtype=np.float32)) for part in (trust, damage)]
+        self._check_shapes(tuple(state[0].shape), tuple(state[1].shape))
+        actions = np.empty((len(state[0]), self.game.n_actors))
+        rows = max(8, _CHUNK // self.game.n_links)
+        with torch.no_grad():
+            for first in range(0, len(actions), rows):
+                part = slice(first, first + rows)
+                actions[part] = self.torch_actions(state[0][part], state[1][part], period).numpy()
+        return np.minimum(actions, self.game.max_action)
+
+    def _check_shapes(self, trust: tuple[int, ...], damage: tuple[int, ...]) -> None:
+        if trust != damage or trust[1:] != (self.game.n_links,):
+            raise InputError(
+                f"trust and damage have shapes {trust} and {damage}, but this policy plays {self.game.name!r} and "
+                f"needs (batch, {self.game.n_links}); to play another game use policy.transfer(game)"
+            )
+
+    def check_game(self, game: Game) -> None:
+        """Refuse a game that differs from this policy's in more than its names and its starting state."""
+        difference = _difference(self.game, game)
+        if difference:
+            remedy = "train one for it" if self._obstacle(game) else "use policy.transfer(game), or --transfer"
+            raise InputError(
+                f"this policy is for {self.game.name!r} and does not fit {game.name!r}: {difference}; {remedy}"
+            )
+
+    def transfer(self, game: Game | PathLike) -> "TrainedPolicy":
+        """The same weights as a policy for another game. How well they play there is for `evaluate` to say.
+
+        A shared policy with `view="links"` moves to a network of any size and shape. Any other needs the same links.
+        """
+        game = load(game)
+        obstacle = self._obstacle(game)
+        if obstacle:
+            raise InputError(f"this policy for {self.game.name!r} cannot move to {game.name!r}: {obstacle}")
+        return trained_policy(self._inputs.on(VIEWS[self.view](game)), self._network, self._origin)
+
+    def _obstacle(self, game: Game) -> str | None:
+        if (game.horizon is None) != (self.game.horizon is None):
+            return "one game has a horizon and the other has none"
+        if not self.shared and game.n_actors != self.game.n_actors:
+            return f"it has one network for each of {self.game.n_actors} actors; train with shared parameters"
+        if self.view == "links":
+            return None
+        if game.n_actors != self.game.n_actors or not np.array_equal(game.links, self.game.links):
+            return 'it reads the whole state, and the links differ; train with view="links"'
+        blank = torch.zeros(1, game.n_links)
+        if VIEWS[self.view](game)((blank, blank)).shape[-1] <= self._inputs.kept.max():
+            return "it tells the actors apart, and in that game they are alike"
+        return None
+
+    def save(self, path: PathLike) -> None:
+        """Write the weights and the game to one safetensors file, atomically. `load` reads it."""
+        game, inputs = self.game, self._inputs
+        tensors = {"kept": inputs.kept, "centre": inputs.centre, "gain": inputs.gain, **self._network.state_dict()}
+        arrays = {key: tensor.numpy() for key, tensor in tensors.items()}
+        arrays |= {f"game.{key}": getattr(game, key) for key in _GAME_ARRAYS}
+        header = {
+            "origin": asdict(self._origin),
+            "view": self.view,
+            "layers": len(self._network.layers),
+            "game": {key: getattr(game, key) for key in ("name", "description", "actors", *SETTINGS)},
+        }
+        save_bundle(path, "policy", FORMAT, header, arrays)
+
+
+class _TimedPolicy(TrainedPolicy):
+    """The policy of a game with a horizon, which also takes the period."""
+
+    def __call__(self, trust: ArrayLike, damage: ArrayLike, period: int = 0) -> Array:
+        return self._actions(trust, damage, period)
+
+
+def trained_policy(inputs: Inputs, network: MLP, origin: Origin) -> TrainedPolicy:
+    """A policy with its own copy of the weights, on the CPU."""
+    view = inputs.view
+    if view.device.type != "cpu":
+        inputs = inputs.on(type(view)(view.game))
+    copy = MLP([weight.cpu() for weight, _ in network.layers], [bias.cpu() for _, bias in network.layers])
+    return (TrainedPolicy if view.game.horizon is None else _TimedPolicy)(inputs, copy, origin)
+
+
+def _difference(own: Game, other: Game) -> str | None:
+    """The first parameter that sets two games apart, in words."""
+    if (own.n_actors, own.n_links) != (other.n_actors, other.n_links):
+        return f"it has {other.n_actors} actors and {other.n_links} links, not {own.n_actors} and {own.n_links}"
+    for key in SETTINGS:
+        if getattr(own, key) != getattr(other, key):
+            return f"its {key} is {getattr(other, key)!r}, not {getattr(own, key)!r}"
+    for key in ("links", "link_dependency", *PER_ACTOR):
+        if not np.allclose(getattr(own, key), getattr(other, key), rtol=1e-9, atol=0):
+            return f"they differ in {key.removeprefix('link_')}"
+    return None
+
+
+def _from_bundle(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> TrainedPolicy:
+    game = Game(**header["game"], **{key: arrays[f"game.{key}"] for key in _GAME_ARRAYS})
+    inputs = Inputs(VIEWS[header["view"]](game), *(torch.tensor(arrays[key]) for key in ("kept", "centre", "gain")))
+    layers = range(header["layers"])
+    network = MLP(*([torch.tensor(arrays[f"{part}_{k}"]) for k in layers] for part in ("weight", "bias")))
+    policy = trained_policy(inputs, network, Origin(**header["origin"]))
+    if not np.isfinite(policy(game.initial_trust[None], game.initial_damage[None])).all():
+        raise ValueError("its weights are not finite")
+    return policy
+
+
+def load_policy(path: PathLike, game: Game | PathLike | None = None) -> TrainedPolicy:
+    header, arrays = load_bundle(path, "policy", FORMAT)
+    try:
+        policy = _from_bundle(header, arrays)
+    except (KeyError, IndexError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} is a damaged policy file ({type(error).__name__}: {error})") from None
+    if game is None:
+        return policy
+    game = load(game)
+    policy.check_game(game)
+    return policy.transfer(game)

@@ -1,0 +1,165 @@
+"""What each actor's network is shown of the state: a fixed number of features, centred on that actor."""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from coopetition_env.model.checks import Array
+from coopetition_env.model.game import TRUST_PARAMETERS, Game
+from coopetition_env.model.links import all_links, both_ways, find_links
+
+#: Trust and damage, `(batch, n_links)` each.
+State: TypeAlias = tuple[Tensor, Tensor]
+
+
+class View(ABC):
+    """Features of a game's state, `(batch, N, features)`. A view has nothing to learn."""
+
+    name: str
+    _fixed: Tensor  # (N, k): the features that do not change with the state
+
+    def __init__(self, game: Game, dtype: torch.dtype = torch.float32, device: torch.device | str = "cpu") -> None:
+        self.game, self.dtype, self.device = game, dtype, torch.device(device)
+
+    def _tensor(self, array: NDArray[Any]) -> Tensor:
+        return torch.tensor(array, dtype=torch.long if array.dtype.kind == "i" else self.dtype, device=self.device)
+
+    @abstractmethod
+    def _of_state(self, state: State, held: State) -> Tensor: ...
+
+    def __call__(self, state: State, period: Tensor | int = 0, held: State | None = None) -> Tensor:
+        """`period` is a number or `(batch,)`, and counts only with a horizon.
+
+        Given `held`, each actor reads from `state` only the links that watch it, which are all that its own action
+        moves, and every other link from `held`. So one call shows every actor the result of its own deviation.
+        """
+        moving = self._of_state(state, state if held is None else held)
+        parts = [moving, self._fixed.expand(len(moving), -1, -1)]
+        if self.game.horizon is not None:
+            left = self.game.horizon - torch.as_tensor(period, dtype=self.dtype, device=self.device).reshape(-1, 1, 1)
+            clock = torch.cat([left / self.game.horizon, *(torch.exp((1 - left) / span) for span in (2, 8, 32))], -1)
+            parts.append(clock.expand(*moving.shape[:2], -1))
+        return torch.cat(parts, -1)
+
+
+class StateView(View):
+    """The whole state, with the actors renumbered so that the viewer comes first. Its size grows with N²."""
+
+    name = "state"
+
+    def __init__(self, game: Game, dtype: torch.dtype = torch.float32, device: torch.device | str = "cpu") -> None:
+        super().__init__(game, dtype, device)
+        n, n_links = game.n_actors, game.n_links
+        pairs = all_links(n)
+        seats = np.stack([find_links(game.links, (pairs + seat) % n, n) for seat in range(n)])
+        used = (seats >= 0).any(0)
+        seats, watching = seats[:, used], pairs[used, 1] == 0
+        # Columns of [trust, damage, held trust, held damage, 0].
+        trust = np.where(watching, seats, seats + 2 * n_links)
+        self._columns = self._tensor(np.where(np.tile(seats, 2) < 0, 4 * n_links, np.hstack([trust, trust + n_links])))
+        traits = np.hstack([_own_traits(game), np.where(seats < 0, -1.0, game.link_dependency[seats])])
+        self._fixed = self._tensor(np.empty((n, 0)) if (traits == traits[0]).all() else np.eye(n))
+
+    def _of_state(self, state: State, held: State) -> Tensor:
+        table = torch.cat([*state, *held, state[0].new_zeros(len(state[0]), 1)], 1)
+        return table.index_select(1, self._columns.view(-1)).view(len(table), *self._columns.shape)
+
+
+class LinkView(View):
+    """Means over an actor's ties, so their order and number do not matter, and the cost follows the links.
+
+    A tie joins two actors with a link either way. It shows trust and damage in both directions, the partner's own
+    means of the same four, and products of these. A link that is absent reads as 0.
+    """
+
+    name = "links"
+
+    def __init__(self, game: Game, dtype: torch.dtype = torch.float32, device: torch.device | str = "cpu") -> None:
+        super().__init__(game, dtype, device)
+        n = game.n_actors
+        ties = game.links if (game.reverse_links >= 0).all() else both_ways(game.links)
+        actor, partner = ties.T
+        outward, inward = find_links(game.links, ties, n), find_links(game.links, ties[:, ::-1], n)
+        share = 1 / np.maximum(np.bincount(actor, minlength=n), 1)
+
+        def mean(per_tie: Array) -> Array:
+            return np.bincount(actor, per_tie, n) * share
+
+        # A partner with few ties answers this actor more strongly, so its ties are also averaged apart.
+        weight = share[partner] / mean(share[partner])[actor] - 1
+        self._actor, self._partner = self._tensor(actor), self._tensor(partner)
+        self._outward, self._inward = (self._tensor(links % (game.n_links + 1)) for links in (outward, inward))
+        self._share, self._partner_share = self._tensor(share[:, None, None]), self._tensor(share[partner, None, None])
+        self._weight = self._tensor(weight[:, None, None])
+
+        dependency = np.append(game.link_dependency, 0.0)
+        per_tie = np.column_stack([outward >= 0, inward >= 0, dependency[inward], dependency[outward] / share[actor]])
+        own = np.column_stack([share, _own_traits(game)])
+        own[:, 1 + list(TRUST_PARAMETERS).index("reciprocity")] /= share
+        self._fixed = self._tensor(np.column_stack([own, *map(mean, np.hstack([per_tie, own[partner]]).T)]))
+
+    def _mean(self, per_tie: Tensor) -> Tensor:
+        total = per_tie.new_zeros(self.game.n_actors, *per_tie.shape[1:])
+        return total.index_add_(0, self._actor, per_tie) * self._share
+
+    @staticmethod
+    def _by_link(state: State) -> Tensor:
+        """`(n_links + 1, 2, batch)`, centred on 0. With links first, gathers and sums move whole rows."""
+        return torch.nn.functional.pad(torch.stack([state[0].T, state[1].T], 1), (0, 0, 0, 0, 0, 1)) - 0.5
+
+    def _of_state(self, state: State, held: State) -> Tensor:
+        links = self._by_link(held)
+        mine, theirs = links.index_select(0, self._outward), links.index_select(0, self._inward)
+        given, received = self._mean(mine), self._mean(theirs)
+        partner_gives, partner_receives = given.index_select(0, self._partner), received.index_select(0, self._partner)
+        if held is not state:
+            moved = self._by_link(state).index_select(0, self._inward)
+            partner_gives = partner_gives + (moved - theirs) * self._partner_share
+            theirs, received = moved, self._mean(moved)
+        partners = torch.cat([theirs, partner_gives, partner_receives], 1)
+        per_tie = [partners[:, 2:], mine * self._weight, partners * self._weight, partners * mine[:, :1]]
+        per_tie += [theirs * theirs[:, :1], theirs * partner_gives[:, :1]]
+        return torch.cat([given, received, self._mean(torch.cat(per_tie, 1))], 1).permute(2, 0, 1)
+
+
+def _own_traits(game: Game) -> Array:
+    """(N, k): each actor's parameters, the trust parameters first, in units that do not grow with the network."""
+    rates = [getattr(game, key) for key in TRUST_PARAMETERS]
+    share = np.log1p(game.share * game.n_actors)
+    return np.column_stack([*rates, game.baseline / game.max_action, np.log(game.max_action), share])
+
+
+VIEWS: dict[str, type[View]] = {view.name: view for view in (StateView, LinkView)}
+
+
+class Inputs:
+    """A view's features, standardised. Those that never vary in the training game are left out."""
+
+    def __init__(self, view: View, kept: Tensor, centre: Tensor, gain: Tensor) -> None:
+        self.view = view
+        self.kept = kept.to(view.device)
+        self.centre, self.gain = centre.to(view.device, view.dtype), gain.to(view.device, view.dtype)
+
+    @classmethod
+    def fitted(cls, view: View, state: State, period: Tensor) -> "Inputs":
+        """Standardised on a sample of states. Small spreads are not blown up, since another game may have large ones."""
+        features = view(state, period).flatten(0, 1).double()
+        kept = (features.amax(0) - features.amin(0) > 1e-5).nonzero()[:, 0]
+        return cls(view, kept, features.mean(0)[kept], 1 / features.std(0)[kept].clamp(min=0.15))
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    def on(self, view: View) -> "Inputs":
+        """The same standardisation of another view of this kind."""
+        return Inputs(view, self.kept, self.centre, self.gain)
+
+    def __call__(self, state: State, period: Tensor | int = 0, held: State | None = None) -> Tensor:
+        features = self.view(state, period, held)
+        if features.shape[-1] != len(self):
+            features = features.gather(-1, self.kept.expand(*features.shape[:2], -1))
+        return (features - self.centre) * self.gain

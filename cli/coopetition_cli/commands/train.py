@@ -1,0 +1,131 @@
+"""`coopetition train`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import coopetition_env as ce
+from coopetition_cli.options import (
+    GameArgument,
+    JsonOption,
+    PlotOption,
+    SeedOption,
+    SetOption,
+    check_outputs,
+    load_game,
+)
+from coopetition_cli.output import note, print_json, print_table
+from coopetition_env.model.policy import Player
+
+_CURVE_LINKS = 4096  # starts × links behind each point of the learning curve
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(train)
+
+
+def train(
+    game: GameArgument,
+    algorithm: Annotated[str, typer.Option("--algorithm", "-a", help="ppo, sac, mappo or gradient.")] = "ppo",
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Default: out/GAME-ALGORITHM-SEED.safetensors.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="Periods to play, over all games of the batch.")] = None,
+    shared: Annotated[bool, typer.Option("--shared/--per-actor", help="One network for all, or one each.")] = True,
+    view: Annotated[str, typer.Option(help="What an actor sees: state, links or auto.")] = "auto",
+    hidden: Annotated[str, typer.Option(help="The widths of the layers.")] = "64,64",
+    learning_rate: Annotated[float | None, typer.Option(help="The peak of the schedule.")] = None,
+    device: Annotated[str, typer.Option(help="A torch device, such as cpu or cuda, or auto.")] = "cpu",
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Resumed if it exists. Default: OUT.checkpoint, removed at the end."),
+    ] = None,
+    tensorboard: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Log for TensorBoard.")] = None,
+    settings: SetOption = None,
+    seed: SeedOption = 0,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train a policy by self-play and save it. After Ctrl-C or a kill, the same command goes on where it stopped."""
+    import coopetition_agents as ca
+
+    loaded = load_game(game, settings)
+    out = out or Path("out", f"{Path(game).stem}-{algorithm}-{seed}.safetensors")
+    kept = checkpoint or Path(f"{out}.checkpoint")
+    check_outputs(out, kept, plot=plot)
+    if kept.resolve() == out.resolve():
+        raise ce.InputError(f"--checkpoint and --out both name {out}; give each its own file")
+    resumed = kept.exists()
+    if resumed:
+        note(f"found the checkpoint {kept}")
+    curve: dict[int, float] = {}
+    began = time.perf_counter()
+    try:
+        policy = ca.train(
+            loaded,
+            algorithm,
+            seed=seed,
+            steps=steps,
+            shared=shared,
+            view=view,
+            hidden=_widths(hidden),
+            learning_rate=learning_rate,
+            device=device,
+            on_progress=(lambda done, now: curve.update({done: _mean_value(loaded, now)})) if plot else None,
+            checkpoint=kept,
+            tensorboard=tensorboard,
+        )
+    except KeyboardInterrupt:
+        if kept.exists():
+            note(f"run the same command again to resume from {kept}")
+        raise
+    seconds = time.perf_counter() - began
+    policy.save(out)
+    if checkpoint is None:
+        kept.unlink(missing_ok=True)
+    value = _mean_value(loaded, policy)
+    if plot:
+        _plot_curve(curve | {policy.steps: value}, f"{algorithm} on {loaded.name}", plot)
+
+    if as_json:
+        run = {"algorithm": algorithm, "seed": seed, "steps": policy.steps, "shared": shared, "view": policy.view}
+        print_json({"game": loaded.name, **run, "resumed": resumed, "seconds": seconds, "value": value, "out": out})
+        return
+    row = (algorithm, seed, f"{policy.steps:,}", f"{seconds:.0f}", value)
+    print_table(("algorithm", "seed", "steps", "seconds", "value from random starts"), [row], loaded.name)
+    note(f"saved {out}; `coopetition evaluate` tells how far it is from equilibrium")
+
+
+def _widths(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.split(",")]
+    except ValueError:
+        raise ce.InputError(f"hidden = {text!r} must be whole numbers between commas, such as 64,64") from None
+
+
+def _mean_value(game: ce.Game, policy: ce.Policy) -> float:
+    """An actor's discounted utility, as a mean over the same random starts each time."""
+    rng, dynamics = np.random.default_rng(0), ce.Dynamics(game)
+    trust, damage = ce.random_states(game, int(np.clip(_CURVE_LINKS // game.n_links, 1, 256)))
+    player, value = Player(game, policy, len(trust), rng), 0.0
+    periods = game.horizon or min(1000, int(np.log(1e-3) / np.log(game.discount)) + 1)
+    for period in range(periods):
+        noise = rng.standard_normal(trust.shape) if game.noisy else None
+        trust, damage, utility = dynamics.step(trust, damage, player.act(trust, damage, period), noise)
+        value += game.discount**period * utility.mean()
+    return value if game.horizon else value + game.discount**periods * utility.mean() / (1 - game.discount)
+
+
+def _plot_curve(curve: dict[int, float], title: str, path: Path) -> None:
+    from coopetition_env.files.figures import new_figure, save_figure
+
+    with new_figure(6.5, 4) as figure:
+        axes = figure.subplots()
+        axes.plot(list(curve), list(curve.values()), marker="o", markersize=3)
+        axes.set(title=title, xlabel="steps", ylabel="an actor's value, mean over random starts", xlim=(0, None))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.locator_params(axis="x", nbins=5)
+        save_figure(figure, path)
