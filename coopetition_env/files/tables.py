@@ -174,8 +174,7 @@ def pick_sheet(
 
 def table_under(sheet: Sheet, header: int, decimal: str | None = None) -> Table:
     """The table whose header is the row with this number."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal = {decimal!r} must be '.' or ','")
+    check_decimal(decimal)
     columns = sheet.rows[header]
     rows = {}
     for number, row in sheet.rows.items():
@@ -190,6 +189,11 @@ def table_under(sheet: Sheet, header: int, decimal: str | None = None) -> Table:
     if not rows:
         raise InputError(f"{sheet.source} has a header in row {header}, and no rows under it")
     return Table(sheet.source, columns, list(rows.values()), list(rows), sheet.delimiter, decimal)
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal = {decimal!r} must be '.' or ','")
 
 
 def _is_remark(row: list[str], width: int) -> bool:

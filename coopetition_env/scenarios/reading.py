@@ -1,5 +1,6 @@
 """From a scenario file, or its keys, to a `Game`."""
 
+import re
 import reprlib
 import tomllib
 from collections.abc import Mapping
@@ -11,26 +12,46 @@ import numpy as np
 from coopetition_env.errors import InputError, check_choice, suggestion
 from coopetition_env.files.atomic import PathLike
 from coopetition_env.files.text import read_text
-from coopetition_env.model.checks import UNIT, Array, Indices, as_floats, numbers, whole_number
-from coopetition_env.model.game import Game, checked_actors
+from coopetition_env.model.checks import NON_NEGATIVE, UNIT, Array, Indices, as_floats, numbers, one_each, whole_number
+from coopetition_env.model.game import TRUST_PARAMETERS, Game, checked_actors
 from coopetition_env.model.links import all_links, both_ways, find_links
 from coopetition_env.scenarios.dependencies import dependency_coefficients
+from coopetition_env.scenarios.elicited import with_answers
 from coopetition_env.scenarios.schema import Scenario, parse_scenario
 
-_PLAIN_KEYS = ("name", "description", "endowment", "share", "discount", "horizon")
+_PLAIN_KEYS = ("name", "description", "endowment", "share", "discount", "horizon", "initial_trust", "initial_damage")
+# The time that tomllib takes over a dotted key grows with the square of its length.
+_DEEP_KEY = re.compile(r"""(?:^|[{,\[])(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){64}""", re.MULTILINE)
 
 
 def read_scenario(path: PathLike) -> Game:
     """The game in a TOML scenario file, named after the file unless it has a `name`."""
     text = read_text(path)
+    too_deep = InputError(f"{path} is nested too deeply to be a scenario")
+    if _DEEP_KEY.search(text):
+        raise too_deep
     try:
-        return game_from_dict({"name": Path(path).stem, **tomllib.loads(text)})
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        keys = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a scenario") from None
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_syntax_advice(path, text, str(error))}") from None
+    if not keys:
+        raise InputError(f"{path} is empty; a scenario needs actors, their dependencies, baseline and max_action")
+    try:
+        return game_from_dict({"name": Path(path).stem, **keys})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _syntax_advice(path: PathLike, text: str, message: str) -> str:
+    if Path(path).suffix.lower() in (".csv", ".tsv", ".json", ".txt"):
+        return "; if it is a model or a table, make a scenario of it with `coopetition import`"
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.search(r"= *-?\d+,\d", line):
+        return "; write numbers with a decimal point"
+    return "; use straight quotes" if re.search("[“”‘’]", line) else ""
 
 
 def game_from_dict(data: Mapping[str, Any]) -> Game:
@@ -38,8 +59,13 @@ def game_from_dict(data: Mapping[str, Any]) -> Game:
     actors = checked_actors(scenario.actors)
     links, dependency = _links_and_dependency(scenario, actors)
     given = {key: getattr(scenario, key) for key in _PLAIN_KEYS} | dict(scenario.value) | dict(scenario.trust)
+    given = with_answers(given, dict(scenario.elicited), actors)
     for key in ("initial_trust", "initial_damage"):
-        given[key] = _per_link(key, getattr(scenario, key), links, len(actors))
+        given[key] = _per_link(key, given[key], links, len(actors))
+    scaling = given.pop("reciprocity_scaling")
+    check_choice("reciprocity_scaling", scaling, ("none", "degree"))
+    if scaling == "degree":
+        given["reciprocity"] = _over_degree(given["reciprocity"], links, len(actors))
     return Game(
         actors=actors,
         links=links,
@@ -48,6 +74,13 @@ def game_from_dict(data: Mapping[str, Any]) -> Game:
         max_action=scenario.max_action,
         **{key: value for key, value in given.items() if value is not None},
     )
+
+
+def _over_degree(reciprocity: Any, links: Indices, n_actors: int) -> Array:
+    """Each actor's reciprocity, divided by the number of links that leave it."""
+    whole = TRUST_PARAMETERS["reciprocity"][0] if reciprocity is None else reciprocity
+    degree = np.maximum(np.bincount(links[:, 0], minlength=n_actors), 1)
+    return one_each("reciprocity", whole, n_actors, "actor", NON_NEGATIVE) / degree
 
 
 def _links_and_dependency(scenario: Scenario, actors: tuple[str, ...]) -> tuple[Indices, Array]:
@@ -83,6 +116,8 @@ def _links(links: Any, actors: tuple[str, ...], dependent_pairs: Indices | None)
             return all_links(len(actors))
         if dependent_pairs is None:
             raise InputError('links = "dependent" needs a dependency matrix or rows, not per_link values')
+        if not len(dependent_pairs):
+            raise InputError('links = "dependent" gives no link, since every dependency is 0; use "all"')
         return both_ways(dependent_pairs)
 
     index = {name: position for position, name in enumerate(actors)}
@@ -108,13 +143,15 @@ def _square(field: str, value: Any, n_actors: int) -> Array:
 
 
 def _per_link(field: str, value: Any, links: Indices, n_actors: int) -> Any:
-    """What `Game` takes, from a number, an N × N matrix or `{ per_link = [...] }`."""
+    """What `Game` takes, from a number, one per observer, an N × N matrix or `{ per_link = [...] }`."""
     if isinstance(value, Mapping):
         if set(value) != {"per_link"}:
             raise InputError(f"{field} has the keys {list(value)}; as a table it takes only per_link")
         return value["per_link"]
     if value is None or as_floats(field, value).ndim == 0:
         return value
+    if np.shape(value) == (n_actors,):
+        return numbers(field, value, UNIT)[links[:, 0]]
     matrix = _square(field, value, n_actors)
     np.fill_diagonal(matrix, 0)
     return numbers(field, matrix, UNIT)[links[:, 0], links[:, 1]]

@@ -43,6 +43,16 @@ class TrustTable(_Table):
     reciprocity: Any = None
     signal_noise: Any = None
     ceiling: Any = None
+    reciprocity_scaling: Any = "none"
+
+
+class ElicitedTable(_Table):
+    history: Any = None
+    confidence: Any = None
+    past_violations: Any = None
+    industry: Any = None
+    turnover: Any = None
+    competition: Any = None
 
 
 class Scenario(_Table):
@@ -63,12 +73,14 @@ class Scenario(_Table):
     horizon: Any = None
     value: ValueTable = ValueTable()
     trust: TrustTable = TrustTable()
+    elicited: ElicitedTable = ElicitedTable()
 
 
 _TABLES: dict[str, type[_Table]] = {
     "": Scenario,
     "value": ValueTable,
     "trust": TrustTable,
+    "elicited": ElicitedTable,
     "dependencies": DependencyRow,
 }
 
@@ -99,5 +111,11 @@ def parse_scenario(data: Mapping[str, Any]) -> Scenario:
 def _advice(key: str, table: str) -> str:
     for name, model in _TABLES.items():
         if key in model.model_fields:
-            return f"it belongs under [{name}]" if name else "it belongs at the top, above the first [table]"
-    return suggestion(key, _TABLES[table].model_fields)
+            heading = f"[[{name}]]" if model is DependencyRow else f"[{name}]"
+            return f"it belongs under {heading}" if name else "it belongs at the top, above the first [table]"
+    advice = suggestion(key, _TABLES[table].model_fields)
+    if not advice.startswith("did you mean"):
+        for name in ("trust", "value", "elicited"):
+            if (elsewhere := suggestion(key, _TABLES[name].model_fields)).startswith("did you mean"):
+                return f"{elsewhere.removesuffix('?')}, under [{name}]?"
+    return advice

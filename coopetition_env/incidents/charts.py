@@ -1,0 +1,139 @@
+"""Figures of an incident. With many links or actors, a few get a colour and a grey band holds them all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from coopetition_env.files.figures import new_figure
+from coopetition_env.incidents.assessment import Incident
+from coopetition_env.model.checks import Array, Indices
+from coopetition_env.rendering.network import draw_network, short_name
+
+_SHOWN = 6  # the lines with a colour of their own
+_BARS = 20
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#5d3a9b")
+_LOSS, _GAIN, _BAND, _VIOLATION = "#c8452d", "#009e73", "#e2e5ea", "#f9d9d3"
+
+
+def network_figure(incident: Incident) -> Figure:
+    """The links, coloured by the trust that they lost, or by their final trust where there was no violation."""
+    game = incident.game
+    with new_figure(11, 3.6 if game.n_actors == 2 else 6 if game.n_actors <= 20 else 11) as figure:
+        axes = figure.subplots()
+        if incident.violators:
+            draw_network(
+                axes,
+                game,
+                incident.trust_lost,
+                label="trust lost",
+                limits=(0, max(incident.trust_lost.max(), 0.01)),
+                colours=LinearSegmentedColormap.from_list("loss", ["#c3c7ce", "#ec8a4d", "#b2182b"]),
+                highlight=incident.violators,
+                name_length=34,
+            )
+        else:
+            draw_network(axes, game, incident.run.trust[-1], label="trust at the end", name_length=34)
+        if game.n_actors == 2:
+            axes.set_ylim(-0.5, 0.5)
+    return figure
+
+
+def history_figure(incident: Incident) -> Figure:
+    """Trust and damage on the most exposed links, above the actions and utility of the actors most affected."""
+    game, run, reference = incident.game, incident.run, incident.reference
+    links = incident.exposed_links[:_SHOWN]
+    actors = np.lexsort((-incident.value_lost.round(9), ~incident.violated.any(axis=0)))[:_SHOWN]
+    link_names = [f"{short_name(game.actors[i], 22)} → {short_name(game.actors[j], 22)}" for i, j in game.links[links]]
+    with new_figure(11, 7.6) as figure:
+        top, bottom = figure.subfigures(2, 1)
+        left, right = top.subplots(1, 2)
+        _panel(left, "Trust (observer → observed)", incident, run.trust, reference.trust, links, per_period=False)
+        _panel(right, "Reputation damage", incident, run.damage, reference.damage, links, per_period=False)
+        for axes in (left, right):
+            axes.set_ylim(-0.03, 1.03)
+        _name_phases(right, incident)
+        top.legend(*_legend(incident, link_names, game.n_links, "links"), loc="outside lower center", ncols=3)
+
+        left, right = bottom.subplots(1, 2)
+        _panel(left, "Action", incident, run.actions, reference.actions, actors, per_period=True)
+        _panel(right, "Utility", incident, run.utility, reference.utility, actors, per_period=True)
+        left.set_ylim(-0.03 * game.max_action.max(), 1.05 * game.max_action.max())
+        handles, labels = _legend(incident, [short_name(game.actors[i], 44) for i in actors], game.n_actors, "actors")
+        if np.ptp(game.baseline) == 0:
+            handles.append(left.axhline(game.baseline[0], color="0.3", linewidth=0.8, linestyle=":"))
+            labels.append("baseline")
+        bottom.legend(handles, labels, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _panel(
+    axes: Axes, title: str, incident: Incident, values: Array, reference: Array, shown: Indices, *, per_period: bool
+) -> None:
+    """A state is drawn at the start of its period, and an action or a utility across it."""
+    if per_period:
+        values, reference = np.vstack([values, values[-1]]), np.vstack([reference, reference[-1]])
+    time, style = np.arange(len(values)), "steps-post" if per_period else "default"
+    if values.shape[1] > len(shown):
+        low, high = values.min(axis=1), values.max(axis=1)
+        axes.fill_between(time, low, high, color=_BAND, step="post" if per_period else None)
+    edges = np.flatnonzero(np.diff(incident.violated.any(axis=1), prepend=False, append=False)).reshape(-1, 2)
+    spans = [(start, end - start) for start, end in edges]
+    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=_VIOLATION, linewidth=0)
+    for rank, k in enumerate(shown):  # each line is thinner than the last, so that equal ones all show
+        width = 1.2 + 1.8 * (1 - rank / max(len(shown) - 1, 1))
+        axes.plot(time, values[:, k], color=_COLOURS[rank], linewidth=width, drawstyle=style)
+        if incident.violators:
+            axes.plot(time, reference[:, k], "--", color=_COLOURS[rank], linewidth=0.9, drawstyle=style, zorder=1.5)
+    axes.set(title=title, xlabel="period", xlim=(0, time[-1]))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _name_phases(axes: Axes, incident: Incident) -> None:
+    for phase in incident.phases:
+        if phase.periods >= incident.run.periods / 30:
+            axes.axvline(phase.start, color="0.75", linewidth=0.6, zorder=1.2)
+            axes.annotate(
+                short_name(phase.name, 24),
+                (phase.start, 1.0),
+                (2, 0),
+                textcoords="offset points",
+                rotation=90,
+                verticalalignment="top",
+                fontsize=8,
+                color="0.35",
+            )
+
+
+def _legend(incident: Incident, names: Sequence[str], total: int, noun: str) -> tuple[list[Line2D | Patch], list[str]]:
+    handles: list[Line2D | Patch] = [Line2D([], [], color=colour, linewidth=2) for colour in _COLOURS[: len(names)]]
+    labels = ["\u200b" + name if name.startswith("_") else name for name in names]  # or matplotlib may hide it
+    if total > len(names):
+        handles.append(Patch(color=_BAND))
+        labels.append(f"range of all {total:,} {noun}")
+    if incident.violators:
+        handles += [Line2D([], [], color="0.3", linewidth=0.9, linestyle="--"), Patch(color=_VIOLATION)]
+        labels += ["without the violation", "violation"]
+    return handles, labels
+
+
+def loss_figure(incident: Incident) -> Figure:
+    """The value that each actor lost, for those whose value moved most."""
+    lost, actors = incident.value_lost, incident.game.actors
+    shown = np.argsort(-abs(lost), kind="stable")[:_BARS]
+    shown = shown[np.argsort(lost[shown], kind="stable")]
+    with new_figure(11, 1 + 0.28 * len(shown)) as figure:
+        axes = figure.subplots()
+        bars = axes.barh(range(len(shown)), lost[shown], color=[_LOSS if lost[i] > 0 else _GAIN for i in shown])
+        axes.bar_label(bars, fmt="{:z.2f}", padding=3, fontsize=9)
+        axes.set_yticks(range(len(shown)), [short_name(actors[i], 50) for i in shown])
+        axes.axvline(0, color="0.3", linewidth=0.8)
+        axes.margins(x=0.1, y=0.02)
+        among = f"; the {len(shown)} of {len(actors):,} actors whose value moved most" if len(actors) > _BARS else ""
+        axes.set_xlabel(f"value lost (a gain is negative){among}")
+    return figure

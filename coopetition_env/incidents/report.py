@@ -1,0 +1,96 @@
+"""The report of an incident, as one self-contained page."""
+
+import numpy as np
+import pandas as pd
+
+from coopetition_env.files.atomic import PathLike
+from coopetition_env.files.pages import Section, write_page
+from coopetition_env.incidents.assessment import RECOVERED, Incident
+from coopetition_env.incidents.charts import history_figure, loss_figure, network_figure
+from coopetition_env.incidents.summary import actor_table, count, findings, link_table, phase_table
+from coopetition_env.scenarios.describing import parameter_rows
+
+_MOST_ROWS = 20
+_PHASES = "Trust and damage are means over all links at the end of each phase."
+
+
+def write_report(incident: Incident, path: PathLike, played: str) -> None:
+    game = incident.game
+    setting = f"{count(game.n_actors, 'actor')}, {count(game.n_links, 'link')} and "
+    setting += count(incident.run.periods, "period") + (f", playing {played}." if played else ".")
+    sections = [
+        Section(text=setting),
+        Section("In short", " ".join(findings(incident))),
+        Section("Dependency network", _network_text(incident), network_figure(incident)),
+        Section("Trust and damage over time", figure=history_figure(incident)),
+        *([Section("Phases", _PHASES, table=_rounded(phase_table(incident)))] if incident.phases else []),
+        _value(incident),
+        _recovery(incident),
+        _exposure(incident),
+        Section(
+            "Assumptions",
+            "The results rest on these parameters. Values are in the game's units of utility, not in money.",
+            table=pd.DataFrame(parameter_rows(game), columns=["parameter", "value"]),
+        ),
+    ]
+    write_page(path, f"Trust report: {game.name}", sections)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(lambda cell: f"{cell:z.3f}" if isinstance(cell, float) else cell)
+
+
+def _network_text(incident: Incident) -> str:
+    text = (
+        "A link runs from an actor to one that it watches, and is wider the more it depends on that one. "
+        "An actor is larger the more others depend on it."
+    )
+    return text + (" A violator has a thick rim and a bold name." if incident.violators else "")
+
+
+def _value(incident: Incident) -> Section:
+    table = _rounded(actor_table(incident).head(_MOST_ROWS))
+    cut = f" The table shows {len(table)} of the actors." if len(table) < incident.game.n_actors else ""
+    if not incident.violators:
+        return Section("Value lost", "With no violation, none was lost." + cut, table=table)
+    text = (
+        f"The value at stake is an actor's utility from period {incident.start} to the end of the run had there been "
+        f"no violation, discounted to period {incident.start}. The value lost is how far it fell short of that. "
+        "Without the violation, a forced violator plays as it meant to, and any other keeps to its latest action "
+        "that was not below its baseline."
+    )
+    return Section("Value lost", text + cut, loss_figure(incident), table)
+
+
+def _recovery(incident: Incident) -> Section:
+    if not incident.violators:
+        return Section("Periods to recover", "With no violation, there was nothing to recover from.")
+    periods = incident.periods_to_recover
+    repaired = periods[periods > 0]
+    row = {
+        "links unharmed": (periods == 0).sum(),
+        "links recovered": len(repaired),
+        "links not recovered": np.isnan(periods).sum(),
+    }
+    if len(repaired):
+        row |= {
+            f"{name} periods": f"{statistic(repaired):g}"
+            for name, statistic in (("fewest", np.min), ("median", np.median), ("most", np.max))
+        }
+    text = (
+        f"Counted from period {incident.end}, the first after the violation, until a link's trust is back for good "
+        f"to {RECOVERED:.0%} of its level before it, or of where it would have been anyway if that is lower."
+    )
+    return Section("Periods to recover", text, table=pd.DataFrame([row]))
+
+
+def _exposure(incident: Incident) -> Section:
+    table = link_table(incident, _MOST_ROWS)
+    text = "A link is the observer's view of the observed. "
+    if incident.violators:
+        text += "Links are ranked by trust lost: the furthest that trust fell below where it would have been."
+    else:
+        text += "Links are ranked by dependency, since the more an actor depends, the more trust a violation takes."
+    if len(table) < incident.game.n_links:
+        text += f" These are the first {len(table)} of {incident.game.n_links:,}."
+    return Section("Most exposed links", text, table=_rounded(table))

@@ -1,0 +1,83 @@
+"""A violation that is forced on some actors, whatever they would have played."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from coopetition_env.errors import InputError
+from coopetition_env.files.text import name_key
+from coopetition_env.model.checks import POSITIVE, Array, number, whole_number
+from coopetition_env.model.game import Game
+from coopetition_env.model.policy import Player, Policy, Strategy
+
+
+@dataclass(frozen=True)
+class Violation:
+    """`actors` play `depth` below their baseline for `duration` periods from period `start`, which counts from 0.
+
+    An actor is a name or a position. The default depth is half the baseline, and no action goes below 0.
+    """
+
+    actors: int | str | Sequence[int | str]
+    _: KW_ONLY
+    start: int = 20
+    depth: float | None = None
+    duration: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("the violation's start", self.start, least=0)
+        whole_number("the violation's duration", self.duration)
+        if self.depth is not None:
+            number("the violation's depth", self.depth, POSITIVE)
+
+    @property
+    def end(self) -> int:
+        """The first period after the violation."""
+        return self.start + self.duration
+
+    def positions(self, game: Game) -> list[int]:
+        """The violators' positions. A name may be in any case."""
+        named = [self.actors] if isinstance(self.actors, int | np.integer | str) else list(self.actors)
+        if not named:
+            raise InputError("a violation needs at least one actor")
+        spelling = {name_key(name): name for name in game.actors}
+        return [
+            game.actor_index(
+                spelling.get(name_key(actor), actor) if isinstance(actor, str) and actor not in game.actors else actor
+            )
+            for actor in named
+        ]
+
+    def forced_actions(self, game: Game) -> Array:
+        """(N,): what each violator plays, and NaN for everyone else."""
+        forced = np.full(game.n_actors, np.nan)
+        for i in self.positions(game):
+            baseline = game.baseline[i]
+            if baseline == 0:
+                raise InputError(f"{game.actors[i]!r} has a baseline of 0, so no action of its own is a violation")
+            forced[i] = np.clip(baseline - (baseline / 2 if self.depth is None else self.depth), 0, game.max_action[i])
+        return forced
+
+
+class Violating(Strategy):
+    """A policy or strategy with a violation laid over it. Everyone sees the actions that were really played."""
+
+    def __init__(self, game: Game, policy: Policy | Strategy, violation: Violation) -> None:
+        self.game = game
+        self.policy = policy
+        self.violation = violation
+        self.forced = violation.forced_actions(game)
+
+    def start(self, batch: int, rng: np.random.Generator) -> Player:
+        return Player(self.game, self.policy, batch, rng)
+
+    def act(self, trust: Array, damage: Array, memory: Player, period: int) -> Array:
+        actions = memory.act(trust, damage, period)
+        if self.violation.start <= period < self.violation.end:
+            return np.where(np.isnan(self.forced), actions, self.forced)
+        return actions
+
+    def remember(self, memory: Player, actions: Array) -> Player:
+        memory.observe(actions)
+        return memory
