@@ -67,7 +67,7 @@ class BatchEnv:
             from coopetition_env.rendering.screen import Screen
 
             self._screen = Screen(self.game)
-        self._screen.record(int(self._batch.period[0]), self._batch.state[0], actions)
+        self._screen.record(int(self._batch.period[0]), self._batch.halves[:, 0], actions)
 
 
 def reset_needed() -> ResetNeeded:

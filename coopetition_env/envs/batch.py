@@ -45,7 +45,8 @@ class Batch:
         self._results_shape = (len(RESULTS), size, game.n_actors)
         self._seeded = np.zeros(size, dtype=bool)
         self.keys = np.zeros(size, dtype=np.uint64)
-        self.state = np.tile(np.concatenate([game.initial_trust, game.initial_damage]), (size, 1))
+        #: `(2, size, n_links)`: trust, then damage.
+        self.halves = np.repeat([[game.initial_trust], [game.initial_damage]], size, axis=1)
         self.period = np.zeros(size, dtype=np.int64)
 
     @property
@@ -89,7 +90,7 @@ class Batch:
         self._begin(mask, starts)
         for half, values in enumerate(given):
             if values is not None:
-                self.state.reshape(self.size, 2, -1)[mask, half] = values[mask]
+                self.halves[half, mask] = values[mask]
 
     def restart(self, mask: Mask) -> None:
         """Begin the next episode in the games of `mask`: an automatic reset."""
@@ -100,16 +101,16 @@ class Batch:
         self.keys[rows] = keys = chance.next_keys(self.keys[rows])
         self.period[rows] = 0
         if starts is None:
-            self.state[rows] = chance.uniforms(keys, self.state.shape[1])
+            self.halves[:, rows] = chance.uniforms(keys, self.game.n_links)
         else:
-            self.state[rows] = starts if len(starts) == 1 else starts[keys % np.uint64(len(starts))]
+            self.halves[:, rows] = starts if starts.shape[1] == 1 else starts[:, keys % np.uint64(starts.shape[1])]
 
     def step(self, actions: Array) -> Array:
         """Play a C-contiguous float64 `(size, N)` array. Gives `(3, size, N)`: utility, payoff and raw action."""
         results = np.empty(self._results_shape)
         if self._noise.size:
             chance.fill_normal(self.keys, self.period, self._noise)
-        invalid = self._kernel.advance(self.state, self.period, actions, self._noise, results)
+        invalid = self._kernel.advance(self.halves, self.period, actions, self._noise, results)
         if invalid >= 0:
             raise self.invalid_action(actions.flat[invalid], *divmod(invalid, self.game.n_actors))
         return results
@@ -117,8 +118,8 @@ class Batch:
     def checked_action(self, action: object, actor: int) -> float:
         """One actor's action in a single game, as a number that `step` will accept."""
         try:
-            value = one_number(action)
-        except (TypeError, ValueError, OverflowError):
+            value: float = np.asarray(action).astype(np.float64, casting="same_kind").item()
+        except (TypeError, ValueError):
             raise self.invalid_action(action, 0, actor) from None
         if math.isnan(value) or (self.discrete and value != np.floor(value)):
             raise self.invalid_action(value, 0, actor)
@@ -140,27 +141,20 @@ class Batch:
 
     def endings(self) -> tuple[Mask, Mask]:
         """Which games have reached their horizon, and which others have been cut short by `max_cycles`."""
-        ended, never = self.period >= self.last_period, np.zeros(self.size, dtype=bool)
-        terminated = never if self.game.horizon is None else self.period >= self.game.horizon
+        ended = self.period >= self.last_period
+        if self.game.horizon is None:
+            return np.zeros(self.size, dtype=bool), ended
+        terminated = self.period >= self.game.horizon
         return terminated, ended ^ terminated
+
+    @property
+    def state(self) -> Array:
+        """A new `(size, 2 · n_links)` array: the trust of every link, then the damage of every link."""
+        return np.hstack(tuple(self.halves))
 
     def observe(self) -> Observations:
         """A new `(size, N, observer.size)` array."""
-        return self.observer._of_state(self.state, self.period)
-
-
-def one_number(action: Any) -> float:
-    """A float from a number, or from an array or list that holds exactly one. Anything else raises."""
-    if type(action) is not np.ndarray:
-        if type(action) is float:
-            return action
-        action = np.asarray(action)
-    value = action.item()
-    if type(value) is float:
-        return value
-    if isinstance(value, str | bytes):
-        raise TypeError("text is not a number")
-    return float(value)
+        return self.observer._of_state(self.halves, self.period)
 
 
 def _each_seed(seed: Seeds, size: int) -> dict[int, int]:
@@ -187,7 +181,7 @@ def _given(options: Mapping[str, Any], name: str, rows: int, n_links: int) -> Ar
 
 
 def _starting_states(game: Game, start: Any) -> Array | None:
-    """The `(k, 2 · n_links)` states that an episode may begin in, or None for anywhere."""
+    """The `(2, k, n_links)` states that an episode may begin in, or None for anywhere."""
     if isinstance(start, str):
         check_choice("start", start, ("fixed", "random"))
         if start == "random":
@@ -199,4 +193,4 @@ def _starting_states(game: Game, start: Any) -> Array | None:
     pair = {name: numbers(name, own[name] if x is None else x, UNIT) for name, x in zip(own, start, strict=True)}
     rows = max(1, *(len(values) if values.ndim == 2 else 1 for values in pair.values()))
     halves: list[Any] = [_given(pair, name, rows, game.n_links) for name in own]
-    return np.hstack(halves)
+    return np.stack(halves)

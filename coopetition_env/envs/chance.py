@@ -45,9 +45,9 @@ def next_keys(keys: Keys) -> Keys:
     return following
 
 
-def uniforms(keys: Keys, count: int) -> Array:
-    """`(len(keys), count)` draws on [0, 1), for the start of an episode."""
-    draws: Array = _uniform(keys[:, None], np.arange(count, dtype=uint64))
+def uniforms(keys: Keys, n_links: int) -> Array:
+    """`(2, len(keys), n_links)` draws on [0, 1), for the start of an episode."""
+    draws: Array = _uniform(keys[:, None], np.arange(2 * n_links, dtype=uint64).reshape(2, 1, -1))
     return draws
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Observations: TypeAlias = NDArray[np.float32]
 _MOST_ACTORS_FOR_FULL = 4
+_BLOCK = 2048  # numbers
 
 
 class Observer:
@@ -44,10 +45,18 @@ class Observer:
         self._constants = np.zeros((game.n_actors, self.size), dtype=np.float32)
         self._constants[:, : layout.constants.shape[1]] = layout.constants
         places = layout.actors * self.size + layout.columns
-        self._copies = np.stack([places, layout.links])[:, np.argsort(places)].astype(np.uint32, order="C")
+        self._copies = np.stack([places, layout.links])[:, np.argsort(places)].astype(np.uint32)
         self._damage_offset = layout.damage_offset
-        self._means = _mean_lists(game) if observation == "local" else np.zeros((2, 0), dtype=np.uint32)
-        self._packed = (self._constants, self._copies, self._means, self._damage_offset, game.horizon or 0)
+        # Small games are observed a block at a time, as if they were one larger game.
+        games = np.arange(max(1, _BLOCK // self._constants.size), dtype=np.uint32)
+        shifts = np.multiply.outer(np.array([self._constants.size, game.n_links], dtype=np.uint32), games)
+        self._packed = (
+            np.tile(self._constants.ravel(), len(games)),
+            np.ascontiguousarray((shifts[:, :, None] + self._copies[:, None]).reshape(2, -1)),
+            _mean_lists(game) if observation == "local" else np.zeros((2, 0), dtype=np.uint32),
+            self._damage_offset,
+            game.horizon or 0,
+        )
 
     def space(self) -> Box:
         """A new space of one actor's observation."""
@@ -60,11 +69,11 @@ class Observer:
             raise InputError(
                 f"trust and damage have shapes {trust.shape} and {damage.shape}; expected (batch, {self.game.n_links})"
             )
-        state = np.ascontiguousarray(np.concatenate([trust, damage], axis=1, dtype=np.float64))
-        return self._of_state(state, np.full(len(state), period, dtype=np.int64))
+        state = np.array([trust, damage], dtype=np.float64, order="C")
+        return self._of_state(state, np.full(len(trust), period, dtype=np.int64))
 
     def _of_state(self, state: Array, period: Indices) -> Observations:
-        observations = np.empty((len(state), *self._constants.shape), dtype=np.float32)
+        observations = np.empty((len(period), *self._constants.shape), dtype=np.float32)
         _observe(state, period, observations, *self._packed)
         return observations
 
@@ -101,13 +110,12 @@ def _mean_lists(game: Game) -> NDArray[np.uint32]:
 @portable
 def _summarise(state: Array, game: Any, means: NDArray[np.uint32], observations: Observations) -> None:
     """Write each actor's mean trust and damage, out and in, into the first group of a local observation."""
-    n_links = uint64(state.shape[1] // 2)
     for owner in range(2 * observations.shape[1]):
         first, last = uint64(means[0, owner]), uint64(means[0, owner + 1])
         trust = damage = 0.0
         for k in range(first, last):
-            trust += state[game, means[1, k]]
-            damage += state[game, n_links + means[1, k]]
+            trust += state[0, game, means[1, k]]
+            damage += state[1, game, means[1, k]]
         actor, column, count = owner // 2, 4 * (owner % 2), max(float(last - first), 1.0)
         observations[game, actor, column + 1] = trust / count
         observations[game, actor, column + 2] = damage / count
@@ -124,17 +132,22 @@ def _observe(
     damage_offset: int,
     horizon: int,
 ) -> None:
-    rows, fixed = observations.reshape(len(state), constants.size), constants.reshape(constants.size)
-    n_links, offset = uint64(state.shape[1] // 2), uint64(damage_offset)
-    for game in range(uint64(len(state))):
-        for k in range(uint64(len(fixed))):
-            rows[game, k] = fixed[k]
-        for k in range(uint64(copies.shape[1])):
-            place, link = copies[0, k], copies[1, k]
-            rows[game, place] = state[game, link]
-            rows[game, offset + place] = state[game, n_links + link]
-        if means.size:
+    flat, links = observations.reshape(observations.size), state.reshape(2, state.size // 2)
+    batch, n_links = uint64(state.shape[1]), uint64(state.shape[2])
+    width, offset = uint64(observations.shape[1] * observations.shape[2]), uint64(damage_offset)
+    block = uint64(len(constants)) // width
+    for first in range(uint64(0), batch, block):
+        games, start = min(block, batch - first), first * width
+        for k in range(games * width):
+            flat[start + k] = constants[k]
+        for k in range(uint64(copies.shape[1]) // block * games):
+            place, link = start + copies[0, k], first * n_links + copies[1, k]
+            flat[place], flat[place + offset] = links[0, link], links[1, link]
+    if means.size:
+        for game in range(batch):
             _summarise(state, game, means, observations)
-        if horizon:
-            for actor in range(len(constants)):
-                observations[game, actor, -1] = min(max(1.0 - period[game] / horizon, 0.0), 1.0)
+    if horizon:
+        for game in range(batch):
+            left = min(max(1.0 - period[game] / horizon, 0.0), 1.0)
+            for actor in range(observations.shape[1]):
+                observations[game, actor, -1] = left

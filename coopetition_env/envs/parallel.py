@@ -8,7 +8,7 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from coopetition_env.envs.base import METADATA, BatchEnv, reset_needed
-from coopetition_env.envs.batch import Batch, one_number
+from coopetition_env.envs.batch import Batch
 from coopetition_env.envs.kernel import RESULTS
 from coopetition_env.envs.observer import Observations
 from coopetition_env.envs.options import game_and_options
@@ -36,8 +36,7 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
         # One object each, so that every agent's samples can be seeded apart.
         self.action_spaces = {agent: self._batch.action_space() for agent in game.actors}
         self._names = game.actors
-        self._actions = np.empty((1, game.n_actors))
-        self._all_false = dict.fromkeys(game.actors, False)
+        self._blank: dict[str, Any] = dict.fromkeys(game.actors, False)
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -47,8 +46,7 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
 
     def state(self) -> Array:
         """The trust of every link, then the damage of every link."""
-        state: Array = self._batch.state[0].copy()
-        return state
+        return self._batch.halves.flatten()
 
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -71,7 +69,8 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
         seen = batch.observe()
         (utilities,), (payoffs,), (played,) = results.tolist()
         earned = utilities if batch.options.reward == "utility" else batch.rewards(results)[0].tolist()
-        observations, rewards, infos = {}, {}, {}
+        blank = self._blank  # a copy is made at its final size, where a new dict would grow step by step
+        observations, rewards, infos = blank.copy(), blank.copy(), blank.copy()
         for i, agent in enumerate(names):
             observations[agent] = seen[0, i]
             rewards[agent] = earned[i]
@@ -79,31 +78,30 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
         if self.render_mode:
             self._record(results)
         if batch.period.item() < batch.last_period:
-            return observations, rewards, self._all_false.copy(), self._all_false.copy(), infos
+            return observations, rewards, blank.copy(), blank.copy(), infos
         self.agents = []
         terminations, truncations = (dict.fromkeys(names, ended.item()) for ended in batch.endings())
         return observations, rewards, terminations, truncations, infos
 
     def _read(self, actions: Mapping[str, Any]) -> Array:
-        row, i = self._actions, 0
+        """The actions as a `(1, N)` array. Alike ones in the agents' order, the usual case, are converted at once."""
+        names = self._names
         try:
-            for i, agent in enumerate(self._names):
-                row[0, i] = one_number(actions[agent])
-        except (LookupError, TypeError, ValueError, OverflowError):
-            self._check_agents(actions)
-            raise self._batch.invalid_action(actions[self._names[i]], 0, i) from None
-        if len(actions) != len(self._names):
-            self._check_agents(actions)
-        return row
+            values = list(actions.values()) if tuple(actions) == names else self._in_order(actions)
+        except (AttributeError, TypeError):
+            raise InputError(f"actions must be a dict by agent, not a {type(actions).__name__}") from None
+        try:
+            return np.array(values).astype(np.float64, casting="same_kind").reshape(1, len(names))
+        except (TypeError, ValueError):
+            return np.array([[self._batch.checked_action(value, i) for i, value in enumerate(values)]])
 
-    def _check_agents(self, actions: object) -> None:
-        if not isinstance(actions, Mapping):
-            raise InputError(f"actions must be a dict with one entry per agent, not a {type(actions).__name__}")
-        for agent in actions.keys() - set(self._names):
+    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        for agent in actions.keys() - self._blank.keys():
             raise InputError(f"actions has the unknown agent {agent!r}; {suggestion(agent, self._names)}")
-        for agent in self._names:
-            if agent not in actions:
-                raise InputError(f"actions is missing agent {agent!r}; every agent acts in every period")
+        try:
+            return [actions[agent] for agent in self._names]
+        except KeyError as error:
+            raise InputError(f"actions is missing agent {error}; every agent acts in every period") from None
 
 
 def parallel_env(game: Game | PathLike, **options: Any) -> TrustParallelEnv:

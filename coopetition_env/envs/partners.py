@@ -54,8 +54,8 @@ class Partners:
             raise batch.invalid_action(own[invalid[0]], int(invalid[0]), self.seat)
         actions, groups = np.zeros((batch.size, batch.game.n_actors)), self._groups(idle)
         for first, rows in groups:
-            state, n_links = batch.state[rows], batch.game.n_links
-            actions[rows] = self._players[first].act(state[:, :n_links], state[:, n_links:], int(batch.period[first]))
+            trust, damage = batch.halves[:, rows]
+            actions[rows] = self._players[first].act(trust, damage, int(batch.period[first]))
         if batch.action_range is not None:
             low, high = batch.action_range
             own = (own - low) / (high - low) * batch.game.max_action[self.seat]

@@ -39,8 +39,7 @@ class TrustEnv(BatchEnv, Env[Observations, Any]):
 
     def state(self) -> Array:
         """The trust of every link, then the damage of every link."""
-        state: Array = self._batch.state[0].copy()
-        return state
+        return self._batch.halves.flatten()
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None

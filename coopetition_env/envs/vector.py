@@ -41,7 +41,7 @@ class BatchVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
 
     def state(self) -> Array:
         """`(num_envs, 2 · n_links)`: the trust of every link, then the damage of every link."""
-        return self._batch.state.copy()
+        return self._batch.state
 
     def reset(
         self, *, seed: Seeds = None, options: Mapping[str, Any] | None = None

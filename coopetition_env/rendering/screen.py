@@ -29,11 +29,11 @@ class Screen:
         return vars(self) | {"_frame": None, "_window": None}
 
     def record(self, period: int, state: Array, actions: Array | None) -> None:
-        """Note the state after `actions`. Without them, a new episode begins."""
+        """Note the `(2, n_links)` state after `actions`. Without them, a new episode begins."""
         if actions is None:
             self._history.clear()
         self._actions = np.full(self._game.n_actors, np.nan) if actions is None else actions.copy()
-        self._trust, self._damage = state.reshape(2, -1).copy()
+        self._trust, self._damage = state.copy()
         self._history.append(moment(period, self._trust, self._damage, self._actions))
 
     def text(self) -> str:
