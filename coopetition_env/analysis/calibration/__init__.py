@@ -1,0 +1,1 @@
+"""Fitting the trust parameters to observed actions and ratings."""
