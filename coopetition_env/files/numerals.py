@@ -7,6 +7,7 @@ from coopetition_env.files.sheets import StoredNumber
 
 _GAPS = frozenset({"", "-", "--", "---", "–", "—", ".", "..", "...", "…", "?", "na", "n/a", "#n/a", "nan", "null"})
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "$": None, "€": None, "£": None, "¥": None})
+_WIDE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # the full-width forms of East Asian keyboards
 _FORMS = {
     mark: re.compile(
         rf"(?P<sign>[+-]?) ?(?=[{mark}]?\d)"
@@ -25,7 +26,7 @@ def is_gap(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that can read it. "1,250" has two values, and "high" has none."""
-    text = cell.translate(_SIGNS).strip().removeprefix("'")
+    text = cell.translate(_WIDE).translate(_SIGNS).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     values = {}

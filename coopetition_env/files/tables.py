@@ -30,7 +30,7 @@ class NoHeaderError(InputError):
 def header_key(name: str) -> str:
     """Equal for "Past violations", "past_violations" and "PastViolations (0-1)"."""
     key = name_key(name)
-    return re.sub(r"(?<=.)(\(.*\)|\[.*\])$|[\s_\-:*%]", "", key) or key
+    return re.sub(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$|[\s_\-:*%]", "", key) or key
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,9 @@ def pick_sheet(
         raise NoHeaderError(f"{path} lacks {what} (its first row is {reprlib.repr(first)})")
     if len(fitting) > 1:
         names = ", ".join(candidate.source.removeprefix(f"{path}, ") for candidate, _ in fitting)
-        raise InputError(f"{path} has several sheets that fit ({names}); name one with the option sheet")
+        raise InputError(
+            f"{path} has several sheets that fit ({names}); name one with the option sheet, or save it alone"
+        )
     return fitting[0]
 
 

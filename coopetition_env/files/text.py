@@ -19,11 +19,11 @@ _MARKS = (  # the little-endian mark of UTF-32 starts like that of UTF-16, so it
 )
 # Almost any bytes decode as Windows-1252. These are the traces that another code page leaves when read that way.
 _NOT_WESTERN = re.compile(
-    "[À-ÿ]{4}"  # Cyrillic, Greek or East Asian words
+    "[¡-ÿ]{4}|¨[¡-ÿ]"  # Cyrillic, Greek or East Asian words
     "|[a-z][ŽŠŸŒ‚ƒ„ˆ‰‹˜]|[a-z][³¹¿£¥¡¢¤¾†‡][a-z]"  # Mac, DOS or Central European letters
     "|[ÂÃ][\xa1-\xbf]"  # UTF-8, in a file that is not all UTF-8
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def existing_file(path: PathLike) -> Path:
@@ -93,11 +93,10 @@ def _western(data: bytes, source: str) -> str:
 
 def tidy(text: str) -> str:
     """A name without stray spaces, line breaks or invisible characters, and with its accents composed."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return " ".join(text.split())
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 def name_key(name: str) -> str:
-    """Equal for two spellings of one name, whatever their case and spacing."""
-    return tidy(name).casefold().replace("’", "'")
+    """Equal for two spellings of one name, whatever their case and spacing. The code 33 may be saved as 33.0."""
+    key = unicodedata.normalize("NFKC", tidy(name)).casefold().replace("’", "'")
+    return key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key

@@ -51,7 +51,7 @@ def history_figure(incident: Incident) -> Figure:
     actors = np.lexsort((-incident.value_lost.round(9), ~incident.violated.any(axis=0)))[:_SHOWN]
     link_names = [f"{short_name(game.actors[i], 22)} → {short_name(game.actors[j], 22)}" for i, j in game.links[links]]
     with new_figure(11, 7.6) as figure:
-        top, bottom = figure.subfigures(2, 1)
+        top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
         left, right = top.subplots(1, 2)
         _panel(left, "Trust (observer → observed)", incident, run.trust, reference.trust, links, per_period=False)
         _panel(right, "Reputation damage", incident, run.damage, reference.damage, links, per_period=False)

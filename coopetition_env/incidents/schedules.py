@@ -9,7 +9,7 @@ from coopetition_env.files.atomic import PathLike
 from coopetition_env.files.numerals import readings
 from coopetition_env.files.tables import Table, header_key, read_table
 from coopetition_env.files.text import name_key
-from coopetition_env.model.checks import Array, Range
+from coopetition_env.model.checks import Array
 from coopetition_env.model.game import Game
 from coopetition_env.resources import check_memory
 
@@ -118,9 +118,12 @@ def _in_order(table: Table, column: int) -> Table:
 def _lengths(table: Table, column: int | None) -> list[int]:
     if column is None:
         return [1] * len(table)
-    lengths = table.numbers(column, Range(1, MAX_PERIODS))
-    for row in np.flatnonzero(lengths % 1).tolist():
-        raise InputError(f"{table.place(row)}: {table.columns[column]} = {lengths[row]:g} must be a whole number")
+    lengths = table.numbers(column)
+    for row in np.flatnonzero((lengths % 1 > 0) | (lengths < 1) | (lengths > MAX_PERIODS)).tolist():
+        raise InputError(
+            f"{table.place(row)}: {table.columns[column]} = {lengths[row]:g} must be a whole number "
+            f"from 1 to {MAX_PERIODS:,}"
+        )
     return [int(length) for length in lengths]
 
 

@@ -103,7 +103,7 @@ def _json_text(path: PathLike) -> str | None:
     if is_workbook(data):
         return None
     text = decode(data, str(path))
-    return text if re.match(r'\s*(\{|\[\s*[\[{"\]])', text) or Path(path).suffix.lower() == ".json" else None
+    return text if re.match(r'\s*(\{\s*["}]|\[\s*[\[{"\]])', text) or Path(path).suffix.lower() == ".json" else None
 
 
 def _imported(model: Model, path: Path) -> Imported:

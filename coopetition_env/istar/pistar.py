@@ -18,7 +18,8 @@ def read_pistar(text: str, source: str, decimal: str | None) -> Model:
     document = _document(text, source)
     actors, owners = _actors(document, source)
     ends = _link_ends(document, source)
-    found, notes = [], []
+    found: list[Dependency] = []
+    notes = []
     for place, dependum in _entries(document, "dependencies", "dependency", source):
         name = _text(dependum.get("text"))
         place += f" ({name!r})" if name else ""

@@ -51,6 +51,8 @@ def _syntax_advice(path: PathLike, text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if re.search(r"= *-?\d+,\d", line):
         return "; write numbers with a decimal point"
+    if "\xa0" in line:
+        return "; the line holds a no-break space, which must be a plain one"
     return "; use straight quotes" if re.search("[“”‘’]", line) else ""
 
 

@@ -21,6 +21,9 @@ from coopetition_cli.user_files import DecimalOption, SheetOption, check_distinc
 from coopetition_env.incidents import Incident, Violation, assess, read_schedule
 
 _MOST_ROWS = 10
+# To fit 80 columns, the terminal gets fewer columns and shorter headings than the page.
+_PAGE_ONLY = ["value at stake", "trust before", "peak damage", "final trust"]
+_SHORT = {"dependency": "D", "periods to recover": "recovery", "value of the run": "value", "mean action": "action"}
 
 
 def register(app: typer.Typer) -> None:
@@ -154,4 +157,5 @@ def _print(incident: Incident, played: str) -> None:
     ):
         if total:
             cut = f" ({len(table)} of {total:,})" if len(table) < total else ""
-            print_table(list(table.columns), table.itertuples(index=False), title + cut)
+            shown = table.drop(columns=_PAGE_ONLY if incident.violators else [], errors="ignore").rename(columns=_SHORT)
+            print_table(list(shown.columns), shown.itertuples(index=False), title + cut)
