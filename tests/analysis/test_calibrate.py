@@ -163,3 +163,9 @@ def test_the_command_writes_a_scenario_that_loads_and_keeps_an_existing_one(cli,
     assert printed["holdout"]["rmse"] < printed["holdout"]["scenario_rmse"]
     assert cli(*words, "-o", tmp_path / "fitted.toml").exit_code == 2
     assert "held out" in cli(*words, "--fit", "build_rate,erosion_rate").stdout
+
+
+def test_a_run_written_by_simulate_is_read(cli, tmp_path):
+    cli("simulate", "HoldUp-v0", "--violator", "firm_0", "--periods", 40, "-o", tmp_path / "run.csv")
+    result = calibrate(GAME.replace(build_rate=0.5), tmp_path / "run.csv", fit=["build_rate"], holdout=0)
+    assert (result.n_ratings, result.game.build_rate[0]) == (82, pytest.approx(0.1))

@@ -66,8 +66,9 @@ def read_observations(
     """The observations in a CSV or XLSX table with a `period` column, and gaps wherever nothing is known.
 
     A wide table has a column of actions per actor and a column of ratings per link, headed "observer -> observed".
-    A long one has the columns observer, observed, action (that of the observed actor) and trust. Ratings run over
-    `scale`, and were given "before" or "after" the actions of their period.
+    A long one has the columns observer, observed, action (that of the observed actor) and trust. The CSV that
+    `coopetition simulate` writes is read too. Ratings run over `scale`, and were given "before" or "after" the actions
+    of their period.
     """
     game = load(game)
     check_choice("rated", rated, ("before", "after"))
@@ -87,6 +88,8 @@ def read_observations(
     actions, trust = np.full((count, game.n_actors), np.nan), np.full((count + 1, game.n_links), np.nan)
     links = {(i, j): link for link, (i, j) in enumerate(game.links.tolist())}
     layout = _wide_cells if table.find("observed") is None else _long_cells
+    if None not in map(table.find, ("quantity", "actor", "partner", "value")):
+        layout = _run_cells
     for row, observer, observed, value in layout(table, game, Range(*ends.tolist())):
         period, name = periods[row] - first, game.actors[observed]
         if observer is None:
@@ -177,4 +180,22 @@ def _long_cells(table: Table, game: Game, scale: Range) -> Iterator[_Cell]:
         if not np.isnan(actions[row]):
             yield _Cell(row, None, observed, actions[row])
         if not np.isnan(trust[row]):
+            if not observer:
+                raise InputError(f"{table.place(row)}: trust is rated, but observer is empty")
             yield _Cell(row, actors.find(table.place(row), observer), observed, trust[row])
+
+
+def _run_cells(table: Table, game: Game, scale: Range) -> Iterator[_Cell]:
+    actors, quantities = _Actors(game), [name_key(text) for text in table.texts("quantity")]
+    for quantity in ("action", "trust"):
+        rows = [row for row, found in enumerate(quantities) if found == quantity]
+        part = table.select(rows)
+        values = _ratings(part, "value", scale) if quantity == "trust" else part.numbers("value", gaps=True)
+        names = zip(part.texts("actor"), part.texts("partner", gaps=quantity == "action"), strict=True)
+        for row, pair, value in zip(rows, names, values, strict=True):
+            # A name that a spreadsheet would run as a formula was written with a leading apostrophe.
+            found = [actors.find(table.place(row), name, name.removeprefix("'")) for name in pair if name]
+            if not np.isnan(value):
+                yield (
+                    _Cell(row, found[0], found[1], value) if quantity == "trust" else _Cell(row, None, found[0], value)
+                )
