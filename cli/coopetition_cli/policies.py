@@ -16,8 +16,11 @@ POLICY_HELP = (
 )
 
 
-def load_policy(text: str, game: ce.Game) -> ce.Policy | ce.Strategy:
-    """The policy that `text` names. A built-in name wins over a file of that name; write `./name` for the file."""
+def load_policy(text: str, game: ce.Game, transfer: bool = False) -> ce.Policy | ce.Strategy:
+    """The policy that `text` names. A built-in name wins over a file of that name; write `./name` for the file.
+
+    With `transfer`, a saved policy may play a game that it was not made for.
+    """
     import coopetition_solvers as cs
     from coopetition_agents import scripted
     from coopetition_solvers import reference
@@ -32,7 +35,7 @@ def load_policy(text: str, game: ce.Game) -> ce.Policy | ce.Strategy:
         return scripted.strategy(text, game)
     path = Path(text).expanduser()
     if path.is_file():
-        return _saved_policy(path, game)
+        return _saved_policy(path, game, transfer)
     if ":" in text and not path.is_dir() and not {"/", "\\"} & set(text.rpartition(":")[2]):
         return _users_policy(text, game)
     if path.suffix or len(path.parts) > 1:
@@ -48,14 +51,13 @@ def _constant_actions(text: str) -> float | list[float]:
     return actions[0] if len(actions) == 1 else actions
 
 
-def _saved_policy(path: Path, game: ce.Game) -> ce.Policy:
+def _saved_policy(path: Path, game: ce.Game, transfer: bool) -> ce.Policy:
     from coopetition_env.files.bundle import read_header
 
     if read_header(path)["kind"] != "solution":
         import coopetition_agents as ca
 
-        learned: ce.Policy = ca.load(path, game)
-        return learned
+        return ca.load(path).transfer(game) if transfer else ca.load(path, game)
 
     import coopetition_solvers as cs
 

@@ -63,7 +63,7 @@ def _log_root(scale: float, pull: float, cost: float) -> float:
 
 @portable
 def _power_root(exponent: float, pull: float, cost: float, guess: float, top: float) -> float:
-    """The a at which exponent · a^(exponent − 1) + pull / a = cost. In logs it is convex, so Newton's method is safe."""
+    """The a at which exponent · a^(exponent − 1) + pull / a = cost, by Newton's method in logs, where it is convex."""
     action = guess if guess > 0.0 else top
     for _ in range(50):
         own, joint = exponent * action ** (exponent - 1.0), pull / action

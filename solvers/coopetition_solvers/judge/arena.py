@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from coopetition_env.envs.kernel import RESULTS, Kernel
 from coopetition_env.model.checks import Array, Indices
 from coopetition_env.model.dynamics import Dynamics
 from coopetition_env.model.game import Game
@@ -69,6 +70,7 @@ class Arena:
     seed: tuple[int, ...]
     draws: int = 1
     random_policy: bool = False
+    mirrored: bool = False  # draws come in pairs with opposite noise: a steadier mean, but no longer independent
 
     @property
     def by_chance(self) -> bool:
@@ -88,22 +90,28 @@ class Arena:
 
     def run(self, starts: Indices, deviation: Deviation | None = None) -> Iterator[Period]:
         """Play each of `starts` `draws` times in a row. Games with the same start and draw meet the same noise."""
-        game, dynamics = self.game, Dynamics(self.game)
+        game = self.game
         noise_rng, policy_rng = np.random.default_rng(self.seed).spawn(2)
-        trust, damage = (np.repeat(state[starts], self.draws, axis=0) for state in (self.trust, self.damage))
-        player, rows = Player(game, self.policy, len(trust), policy_rng), np.arange(len(trust))
+        state = np.repeat(np.hstack([self.trust[starts], self.damage[starts]]), self.draws, axis=0)
+        trust, damage = np.hsplit(state, 2)
+        batch = len(state)
+        player, kernel = Player(game, self.policy, batch, policy_rng), Kernel(game, batch)
+        rows, clock, noise = np.arange(batch), np.zeros(batch, np.int64), np.empty((0, 0))
+        results = np.empty((len(RESULTS), batch, game.n_actors))
         for period in range(self.periods):
-            actions = player.act(trust, damage, period)
+            before = trust.copy(), damage.copy()
+            actions = np.ascontiguousarray(player.act(*before, period))
             if deviation is not None:
-                actions[rows, deviation.actors] = deviation.act(period, trust, damage, actions)
+                actions[rows, deviation.actors] = deviation.act(period, *before, actions)
             player.observe(actions)
-            noise = None
             if game.noisy:
                 noise = noise_rng.standard_normal((len(self.trust), self.draws, game.n_links))
+                if self.mirrored:
+                    noise[:, 1::2] = -noise[:, :-1:2]
                 noise = noise[starts].reshape(trust.shape)
-            new_trust, new_damage, utility = dynamics.step(trust, damage, actions, noise)
-            yield Period(trust, damage, actions, noise, utility)
-            trust, damage = new_trust, new_damage
+            if kernel.advance(state, clock, actions, noise, results) >= 0:
+                raise FloatingPointError(f"a deviation in period {period} is NaN; the game's numbers may be too large")
+            yield Period(*before, actions, noise if game.noisy else None, results[RESULTS.index("utility")].copy())
 
     def values(self, starts: Indices, deviation: Deviation | None = None) -> Array:
         """`(len(starts), draws, N)` discounted utilities."""

@@ -1,8 +1,9 @@
 """`evaluate` and `policy_value`: reading the arguments, choosing the method, and dividing the work."""
 
 import importlib.util
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -12,38 +13,52 @@ from coopetition_env import Game, InputError, Policy, Strategy, load, random_sta
 from coopetition_env.errors import check_choice
 from coopetition_env.model.checks import UNIT, Array, Indices, numbers, whole_number
 from coopetition_env.progress import progress_bar
-from coopetition_env.resources import check_memory
+from coopetition_env.resources import check_memory, memory_limit
 from coopetition_solvers.judge import programming
 from coopetition_solvers.judge.arena import NEGLIGIBLE, Arena, periods_until, plays_at_random, spans
 from coopetition_solvers.judge.plans import Cases, standard_error
 from coopetition_solvers.judge.replies import Replies
 from coopetition_solvers.judge.report import Report
-from coopetition_solvers.judge.search import search
+from coopetition_solvers.judge.search import run_length, search
 
 Starts: TypeAlias = tuple[ArrayLike, ArrayLike] | int | None
 
 METHODS = ("auto", "dp", "search", "derivative-free")
 _NAMES = {"dp": "dynamic programming", "search": "gradient search", "derivative-free": "derivative-free search"}
-_SEARCH_BUDGET = 10_240  # searches that a default evaluation runs, times the size of the game
-_SEARCH_BLOCK = 256  # searches in memory at once
-_DYAD_BLOCK = 4096
-_DRAWS = 32
-_CHOOSING_DRAWS = 4
+_SEARCH_BUDGET = 10_240  # the searches of a default evaluation, times the size of the game and the draws of each
+_BLOCKS = {"dp": 4096, "search": 256, "derivative-free": 256}  # pairs of a start and an actor in memory at once
+_FEW_ACTORS = 8
 
 
 def _size(game: Game) -> int:
     return game.n_actors + game.n_links
 
 
-def _searches(game: Game) -> int:
+def _default_draws(game: Game) -> int:
+    return 32 if _size(game) < 50 else 8
+
+
+def _choosing_draws(draws: int) -> int:
+    """How many runs a deviation is chosen on: half as many as it is scored on, in mirrored pairs."""
+    return 2 * max(1, draws // 4)
+
+
+def _searches(game: Game, by_chance: bool) -> int:
     """How many pairs of a start and an actor to search by default."""
-    return int(np.clip(_SEARCH_BUDGET // _size(game) // (_CHOOSING_DRAWS if game.noisy else 1), 4, 256))
+    if by_chance:
+        return int(np.clip(_SEARCH_BUDGET // (_size(game) * _choosing_draws(_default_draws(game))), 4, 32))
+    return int(np.clip(_SEARCH_BUDGET // _size(game), 8, 192))
+
+
+def _starts_to_search(game: Game, by_chance: bool) -> int:
+    searches = _searches(game, by_chance)
+    return max(2, searches // min(game.n_actors, 16 if searches >= 64 else 8))
 
 
 def _default_starts(game: Game) -> int:
     if game.n_actors == 2:
         return 64 if game.noisy else 1024
-    return max(2, _searches(game) // min(game.n_actors, 16 if _searches(game) >= 64 else 8))
+    return _starts_to_search(game, game.noisy)
 
 
 def _read_starts(game: Game, starts: Starts, seed: int) -> tuple[Array, Array]:
@@ -62,9 +77,12 @@ def _read_starts(game: Game, starts: Starts, seed: int) -> tuple[Array, Array]:
     return np.broadcast_to(trust, shape).copy(), np.broadcast_to(damage, shape).copy()
 
 
-def _read_actors(game: Game, actors: Sequence[int | str] | int | str | None, n_starts: int, seed: int) -> Indices:
+def _read_actors(arena: Arena, actors: Sequence[int | str] | int | str | None, seed: int) -> Indices:
+    game = arena.game
     if actors is None:
-        actors = min(game.n_actors, max(min(_searches(game) // 2, 8), _searches(game) // n_starts))
+        searches = _searches(game, arena.by_chance)
+        affordable = max(min(searches // 2, 4), searches // len(arena.trust))
+        actors = game.n_actors if game.n_actors <= max(affordable, _FEW_ACTORS) else affordable
     if isinstance(actors, str):
         actors = game.n_actors if actors == "all" else [actors]
     if not hasattr(actors, "__len__"):
@@ -77,7 +95,9 @@ def _read_actors(game: Game, actors: Sequence[int | str] | int | str | None, n_s
 
 def _arena(game: Game | str, policy: Policy | Strategy, starts: Starts, seed: int, draws: int | None) -> Arena:
     game, seed = load(game), whole_number("seed", seed, least=0)
-    draws = _DRAWS if draws is None else whole_number("draws", draws, least=2)
+    if hasattr(policy, "check_game"):
+        policy.check_game(game)
+    draws = _default_draws(game) if draws is None else whole_number("draws", draws, least=2)
     arena = Arena(game, policy, *_read_starts(game, starts, seed), periods_until(game, NEGLIGIBLE), (seed, 2))
     arena = replace(arena, random_policy=plays_at_random(arena))
     if not arena.by_chance:
@@ -101,14 +121,19 @@ def _choose_method(arena: Arena, method: str) -> str:
     if method == "dp":
         raise InputError(f"method = 'dp' cannot judge this: {obstacle}; use 'search'")
     differentiable = hasattr(arena.policy, "torch_actions") and not isinstance(arena.policy, Strategy)
-    if differentiable and method != "derivative-free" and importlib.util.find_spec("torch"):
+    run_fits = 32 * run_length(arena.game) * arena.draws * _size(arena.game) < memory_limit()  # gradients keep one
+    if differentiable and run_fits and method != "derivative-free" and importlib.util.find_spec("torch"):
         return "search"
     return "derivative-free"
 
 
+def _advance_within(advance: Callable[[float], None], done: int, share: float) -> None:
+    advance(done + share)
+
+
 def _gains(arena: Arena, actors: Indices, method: str, progress: bool) -> tuple[Array, Array]:
     gain, error = np.full((2, len(arena.trust), arena.game.n_actors), np.nan)
-    size = _DYAD_BLOCK if method == "dp" else _SEARCH_BLOCK
+    size, choosing_draws = _BLOCKS[method], _choosing_draws(arena.draws)
     blocks = [
         (starts, actors[some])
         for starts in spans(len(gain), min(size // len(actors), arena.batch))
@@ -121,12 +146,12 @@ def _gains(arena: Arena, actors: Indices, method: str, progress: bool) -> tuple[
             start, actor = (each.ravel() for each in np.meshgrid(np.arange(starts.stop - starts.start), some))
             cases = Cases(arena.part(starts), replies, start, actor, lookahead)
             if lookahead is None:
-                searching = replace(cases, arena=cases.arena.redrawn(1, _CHOOSING_DRAWS))
-                candidates = search(searching, method == "search", lambda share, done=done: advance(done + share))
+                searching = replace(cases, arena=cases.arena.redrawn(1, choosing_draws))
+                candidates = search(searching, method == "search", partial(_advance_within, advance, done))[None]
             else:
                 candidates = programming.candidates(len(cases))
             where = starts.start + start, actor
-            gain[where], error[where] = cases.gains(candidates, max(_CHOOSING_DRAWS, arena.draws // 4))
+            gain[where], error[where] = cases.gains(candidates, choosing_draws)
             advance(done + 1)
     return gain, error
 
@@ -134,7 +159,7 @@ def _gains(arena: Arena, actors: Indices, method: str, progress: bool) -> tuple[
 def policy_value(
     game: Game | str, policy: Policy | Strategy, starts: Starts = None, *, seed: int = 0, draws: int | None = None
 ) -> Array:
-    """`(k, N)`: each actor's discounted utility from each start. It is `evaluate(...).value`, at a fraction of the cost."""
+    """`(k, N)`: each actor's discounted utility from each start. It is `evaluate(...).value`, and far cheaper."""
     return _values(_arena(game, policy, starts, seed, draws))[0]
 
 
@@ -153,17 +178,20 @@ def evaluate(
 
     Args:
         starts: `(trust, damage)`, `(k, n_links)` each, or a number of uniformly random states. By default 1,024 random
-            states of a dyad, and fewer the larger the game.
+            states of a dyad, and fewer where each costs more. Compare policies on the same ones, `report.starts`.
         actors: whose deviations to look for: names or positions, a number to sample, or `"all"`. By default everyone
             in a small game, and a sample in a large one.
         method: `"dp"` is dynamic programming, for Markov policies on dyads. `"search"` takes any game, and uses
             gradients if the policy has `torch_actions`; `"derivative-free"` never does. `"auto"` prefers `"dp"`.
-        draws: runs from each start, if signals are noisy or the policy is random; 32 by default.
+        draws: runs from each start, if signals are noisy or the policy is random; 32 by default, or 8 on a network.
     """
     check_choice("method", method, METHODS)
     arena = _arena(game, policy, starts, seed, draws)
-    judged = _read_actors(arena.game, actors, len(arena.trust), seed)
     method = _choose_method(arena, method)
+    if starts is None and method != "dp":
+        count = _starts_to_search(arena.game, arena.by_chance)
+        arena = replace(arena, trust=arena.trust[:count], damage=arena.damage[:count])
+    judged = _read_actors(arena, actors, seed)
     value, value_error = _values(arena)
     gain, gain_error = _gains(arena, judged, method, progress)
     return Report(

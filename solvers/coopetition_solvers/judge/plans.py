@@ -84,7 +84,7 @@ class Cases:
         """
         if not self.arena.by_chance:
             return np.maximum(self.score(candidates).max(axis=0) - self.unmoved()[:, 0], 0), np.zeros(len(self))
-        choosing = replace(self, arena=self.arena.redrawn(0, choosing_draws))
+        choosing = replace(self, arena=replace(self.arena.redrawn(0, choosing_draws), mirrored=True))
         scores = choosing.score(candidates)
         chosen = candidates[scores.argmax(axis=0), np.arange(len(self))]
         chosen[scores.max(axis=0) <= choosing.unmoved().mean(axis=1)] = plan((1, 1), keep=1.0)

@@ -17,6 +17,7 @@ from coopetition_solvers.judge.plans import plan
 from coopetition_solvers.judge.replies import MENU_SIZE, Replies
 
 POINTS = (21, 6)
+NOISY_POINTS = (13, 4)  # noise smooths the values, and spreads each move over many more states
 LONGEST_HORIZON = 300
 
 
@@ -45,6 +46,7 @@ def candidates(count: int) -> Array:
 class _Watching(NamedTuple):
     """How one actor's view of its partner moves."""
 
+    points: tuple[int, int]
     dependency: float
     baseline: float
     cap: bool
@@ -58,9 +60,10 @@ class _Watching(NamedTuple):
     chances: Array
 
 
-def _watching(game: Game, actor: int) -> _Watching:
+def _watching(game: Game, actor: int, points: tuple[int, int]) -> _Watching:
     nodes, weights = np.polynomial.hermite_e.hermegauss(5 if game.signal_noise[actor] else 1)
     return _Watching(
+        points=points,
         dependency=float(game.link_dependency[actor]),
         baseline=float(game.baseline[1 - actor]),
         cap=game.ceiling == "cap",
@@ -71,12 +74,14 @@ def _watching(game: Game, actor: int) -> _Watching:
 
 
 @portable
-def _cell(trust: float, damage: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
+def _cell(
+    points: tuple[int, int], trust: float, damage: float
+) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
     """The four grid nodes around one link's state, and their interpolation weights."""
-    x, y = trust * (POINTS[0] - 1), damage * (POINTS[1] - 1)
-    row, column = min(int(x), POINTS[0] - 2), min(int(y), POINTS[1] - 2)
-    node, x, y = row * POINTS[1] + column, x - row, y - column
-    nodes = (node, node + 1, node + POINTS[1], node + POINTS[1] + 1)
+    x, y = trust * (points[0] - 1), damage * (points[1] - 1)
+    row, column = min(int(x), points[0] - 2), min(int(y), points[1] - 2)
+    node, x, y = row * points[1] + column, x - row, y - column
+    nodes = (node, node + 1, node + points[1], node + points[1] + 1)
     return nodes, ((1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y)
 
 
@@ -89,11 +94,12 @@ def _look_ahead(
     total = np.empty(MENU_SIZE, np.float32)
     for row in rows:
         total.fill(0.0)
-        nodes, shares = _cell(trust[row, 1 - i], damage[row, 1 - i])
+        nodes, shares = _cell(w.points, trust[row, 1 - i], damage[row, 1 - i])
         t, r = trust[row, i], damage[row, i]
         for q in range(len(w.errors)):
             s = equations.signal(np, w.sensitivity, actions[row, 1 - i] + w.errors[q], w.baseline)
             next_nodes, next_shares = _cell(
+                w.points,
                 equations.next_trust(t, r, s, w.dependency, w.build_rate, w.erosion_rate, w.dependency_gain, w.cap),
                 equations.next_damage(r, s, w.damage_rate, w.decay_rate),
             )
@@ -114,15 +120,16 @@ class DyadLookahead:
 
     def __init__(self, arena: Arena, replies: Replies, actors: Indices) -> None:
         game = arena.game if arena.game.horizon in (None, arena.periods) else arena.game.replace(horizon=None)
-        grid, size = GridGame(game, *POINTS), POINTS[0] * POINTS[1]
+        points = NOISY_POINTS if game.noisy else POINTS
+        grid, size = GridGame(game, *points), points[0] * points[1]
         play = grid.profile(_tabulate(arena, grid))
         self._game = game
         self._values = {i: best_response(grid, play, i).value.reshape(-1, size, size) for i in actors.tolist()}
         self._moves = {
-            i: view_transitions(game, np.array([1 - i]), replies.menu.actions[i], POINTS).astype(np.float32)
+            i: view_transitions(game, np.array([1 - i]), replies.menu.actions[i], points).astype(np.float32)
             for i in self._values
         }
-        self._watching = {i: _watching(game, i) for i in self._values}
+        self._watching = {i: _watching(game, i, points) for i in self._values}
         self._tables: dict[int, tuple[int, NDArray[np.float32]]] = {}
 
     def _table(self, actor: int, period: int) -> NDArray[np.float32]:

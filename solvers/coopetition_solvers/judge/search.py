@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from coopetition_env.model.checks import Array
+from coopetition_env.model.game import Game
 from coopetition_solvers.judge.arena import periods_until
 from coopetition_solvers.judge.plans import BUILD, ERODE, PULL, Cases, plan
 from coopetition_solvers.judge.replies import watchers_mean
 
-_UNSEEN = 0.02  # plans are compared on runs that leave out this share of the discounted weight
+_UNSEEN = 0.003  # plans are compared on runs that leave out this share of the discounted weight
 _LONGEST_RUN = 400
 _PRICES = 6
 _KNOTS = 6
 _ERODE_RATIO = 4.0  # a negative signal erodes trust faster than a positive one builds it, and leaves damage too
-_PATTERN_ROUNDS = 4
+_PATTERN_ROUNDS = 6
 _GRADIENT_ROUNDS = 4
 
 
@@ -43,14 +44,18 @@ def _best(cases: Cases, candidates: Array) -> Found:
     return Found(candidates[0], np.full(len(cases), -np.inf)).improved(candidates, cases.score(candidates))
 
 
+def run_length(game: Game) -> int:
+    """The periods over which plans are compared. The plan that wins is then played out in full."""
+    return min(periods_until(game, _UNSEEN), _LONGEST_RUN)
+
+
 class _Search:
     def __init__(self, cases: Cases) -> None:
-        game = cases.arena.game
-        periods = min(periods_until(game, _UNSEEN), _LONGEST_RUN, cases.arena.periods)
-        self.cases = replace(cases, arena=replace(cases.arena, periods=periods))
+        game, periods = cases.arena.game, run_length(cases.arena.game)
+        self.cases = replace(cases, arena=replace(cases.arena, periods=periods, mirrored=True))
         self.sees_end = periods == game.horizon
         # Where the last period of a run stands for all later ones, a plan must not be free to cash in just then.
-        self.length = periods if self.sees_end else max(1, periods * 3 // 4)
+        self.length = periods if self.sees_end else max(1, periods * 7 // 8)
         self.shape = (len(cases), self.length)
         self.time = np.arange(self.length)
         self.top = game.max_action[cases.actors, None]
@@ -64,9 +69,13 @@ class _Search:
         return plan(self.shape, pull=1.0, build=price, erode=_ERODE_RATIO * price)
 
     def investments(self) -> Array:
-        """Replies at rising prices. The highest outbids any cost, as an action costs about 1 a unit."""
+        """Replies at a ladder of prices, steady or growing with time, as suits waiting for damage to fade.
+
+        The highest outbids any cost, since an action costs about 1 a unit.
+        """
         prices = np.geomspace(0.1 * self.width, np.maximum(6 * self.width, 2 * self.baseline), _PRICES)
-        return np.array([self.priced(price) for price in prices])
+        growth = 40.0 ** (self.time / self.length) / 4
+        return np.array([self.priced(price) for price in (*prices, *(prices[:-2] * growth))])
 
     def simple_plans(self) -> Array:
         reply, hold = plan(self.shape, pull=1.0), plan(self.shape, pull=1.0, erode=1e3 * (self.width + self.top))
@@ -90,7 +99,7 @@ class _Search:
 
     def hats(self) -> Array:
         """`(knots, length)` bumps in time that sum to 1, narrow at the start and, in a finite game, at the end."""
-        knots = np.geomspace(1, self.length, _KNOTS).round() - 1
+        knots = np.geomspace(2, 0.7 * self.length + 2, _KNOTS).round() - 2
         if self.sees_end:
             knots = np.concatenate([knots[:-1], self.length - 1 - knots[:-2]])
         knots = np.unique(knots)
@@ -100,9 +109,9 @@ class _Search:
         """`(D, P, 5, length)` moves of unit size: shift the action for a while, or change the prices."""
         reach = np.minimum(0.1 * self.top, 0.5 * self.width)
         moves = [plan(self.shape, offset=reach * hat) for hat in self.hats()]
-        build, erode, tilt = plans[:, BUILD], plans[:, ERODE], 0.5 ** (8 * self.time / self.length)
-        moves.append(plan(self.shape, build=0.5 * build * tilt, erode=0.5 * erode * tilt))
-        moves.append(plan(self.shape, build=0.5 * build * (1 - tilt), erode=0.5 * erode * (1 - tilt)))
+        for row in np.eye(3):
+            change = 0.5 * np.interp(self.time, np.array([0, 0.25, 0.8]) * self.length, row)
+            moves.append(plan(self.shape, build=change * plans[:, BUILD], erode=change * plans[:, ERODE]))
         return np.array(moves)
 
     def pattern_step(self, found: Found, sizes: Array) -> tuple[Found, Array]:
@@ -135,7 +144,7 @@ class _Search:
 
 
 def search(cases: Cases, gradients: bool, progress: Callable[[float], None]) -> Array:
-    """`(C, P, 5, length)`: a few good plans for each case. `progress` is told the share that is done."""
+    """`(P, 5, length)`: the best plan found for each case. `progress` is told the share that is done."""
     run = _Search(cases)
     found, investing = run.first_plans()
     steps = _GRADIENT_ROUNDS + 1 if gradients else _PATTERN_ROUNDS
@@ -151,4 +160,4 @@ def search(cases: Cases, gradients: bool, progress: Callable[[float], None]) -> 
         else:
             found, sizes = run.pattern_step(found, sizes)
         progress((step + 2) / (steps + 2))
-    return found.plans[None]
+    return found.plans
