@@ -63,6 +63,8 @@ class Player:
     def __init__(self, game: Game, policy: Policy | Strategy, batch: int, rng: np.random.Generator) -> None:
         if not isinstance(policy, Strategy) and not callable(policy):
             raise InputError(f"a policy must be a callable policy(trust, damage), not a {type(policy).__name__}")
+        if hasattr(policy, "check_game"):  # a trained policy refuses a game that it was not made for
+            policy.check_game(game)
         self.game = game
         self.policy = policy
         self.memory = policy.start(batch, rng) if isinstance(policy, Strategy) else None

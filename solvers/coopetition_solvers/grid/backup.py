@@ -11,6 +11,7 @@ from coopetition_solvers.grid.tables import Profile, Scratch, Tables
 
 kernel = compiled(_nrt=False, fastmath={"contract", "reassoc", "nsz"})
 inlined = compiled(_nrt=False, fastmath={"contract", "reassoc", "nsz"}, forceinline=True)
+allocating = compiled(_nrt=True, fastmath={"contract", "reassoc", "nsz"})  # for what a kernel calls that does allocate
 
 ACTION, PRIVATE, ROOT, STAY = range(4)
 

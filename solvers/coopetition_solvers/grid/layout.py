@@ -9,7 +9,7 @@ from coopetition_env import Game, InputError
 from coopetition_env.model.checks import Array, Indices, Range, numbers, whole_number
 from coopetition_env.resources import gigabytes, memory_limit
 
-MAX_SUPPORT = 4  # the most actions that one actor mixes in one state
+MAX_SUPPORT = 5  # the most actions that one actor mixes in one state
 _DYNAMIC = ("build_rate", "erosion_rate", "damage_rate", "decay_rate", "dependency_gain", "sensitivity")
 _LADDER = ((21, 6), (11, 4), (7, 3), (5, 3), (4, 2), (3, 2), (2, 2))
 _DEFAULT_STATES = 100_000

@@ -1,0 +1,99 @@
+"""The ways to reach an equilibrium of a grid game, and the order in which they are tried."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopetition_env.model.checks import Array
+from coopetition_solvers.grid import GridGame, Profile, gains, profile_values
+from coopetition_solvers.grid.tables import new_scratch
+from coopetition_solvers.solver.local import Work, forget_candidates
+from coopetition_solvers.solver.relaxation import Marks, relax
+from coopetition_solvers.solver.stage import sweep
+from coopetition_solvers.solver.stationary import Settler
+from coopetition_solvers.threads import in_slices
+
+Report = Callable[[float], None]
+
+_SLACK = 1 / 8  # of the tolerance: regrets add up along a path of states
+
+
+@dataclass(frozen=True)
+class Start:
+    """Everyone plays `level`, a share of the action range, and value iteration runs for `sweeps` from there."""
+
+    level: float
+    sweeps: int
+
+    def profile(self, grid: GridGame) -> Profile:
+        action = round(self.level * (grid.actions.shape[1] - 1))
+        return Profile.pure(np.full((grid.n_states, grid.game.n_actors), action))
+
+    def __str__(self) -> str:
+        return f"{self.sweeps} sweeps from {self.level:.0%} of the action range"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    play: Profile
+    values: Array
+    max_gain: float
+    method: str
+
+
+def _certify(grid: GridGame, play: Profile, method: str) -> Outcome:
+    np.maximum(play.choice, 0, out=play.choice)
+    values, gain = gains(grid, play)
+    return Outcome(play, values, float(gain.max()), method)
+
+
+def stationary(grid: GridGame, start: Start, tolerance: float, rounds: int, seed: int, report: Report) -> Outcome:
+    """Value iteration from `start`, then up to `rounds` rounds of settling."""
+    play, slack = start.profile(grid), _SLACK * tolerance
+    values = profile_values(grid, play)
+    for done in range(start.sweeps):
+        values = sweep(grid.tables, play, values, slack, 2)[0]
+        report(0.4 * done / start.sweeps)
+    settler = Settler(grid.tables, Work.on(play, values, True, slack), seed)
+    method = f"value iteration, {start}"
+    while True:
+        for settled in itertools.islice(settler.rounds(), rounds):
+            rounds -= 1
+            report(0.4 + 0.5 * settled)
+        if not rounds:
+            settler.round(patient=False)
+        outcome = _certify(grid, play, method)
+        if outcome.max_gain <= tolerance or not rounds:
+            return outcome
+        rounds -= 1
+        settler.work = settler.work._replace(slack=settler.work.slack / 4)
+
+
+def backward(grid: GridGame, horizon: int, start: Start, tolerance: float, seed: int, report: Report) -> Outcome:
+    """Backward induction. Each period's games are approached from `start`, and mixed where they need it."""
+    tables = grid.tables
+    slack = tolerance / (grid.game.discount ** np.arange(horizon)).sum() / 2
+    first = start.profile(grid)
+    play = Profile(np.repeat(first.choice[None], horizon, 0), np.repeat(first.weight[None], horizon, 0))
+    following = np.zeros((grid.game.n_actors, grid.n_states))
+    for period in reversed(range(horizon)):
+        stage = play.at(period)
+        values, regret = sweep(tables, stage, following, slack, 12)
+        circling = np.flatnonzero(regret > slack)
+        if len(circling):
+            _mix(grid, stage, following, circling, slack, seed)
+            values = sweep(tables, stage, following, slack, 0)[0]
+        following = values
+        report(0.7 * (horizon - period) / horizon)
+    return _certify(grid, play, f"backward induction from {start.level:.0%} of the action range")
+
+
+def _mix(grid: GridGame, stage: Profile, following: Array, states: np.ndarray, slack: float, seed: int) -> None:
+    def part(first: int, last: int) -> None:
+        work, marks = Work.on(stage, following, False, slack), Marks.blank(grid.n_states)
+        relax(grid.tables, work, states, np.arange(first, last + 1), marks, 8, False, seed, new_scratch(grid.tables))
+
+    forget_candidates(stage)
+    in_slices(part, len(states))

@@ -1,0 +1,86 @@
+"""`solve` and `find_equilibria`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import coopetition_env as ce
+from coopetition_env.errors import check_choice
+from coopetition_env.model.checks import POSITIVE, Array, number, whole_number
+from coopetition_env.model.game import PER_ACTOR, PER_LINK
+from coopetition_env.progress import progress_bar
+from coopetition_solvers.grid import GridGame
+from coopetition_solvers.solution import Solution
+from coopetition_solvers.solver.methods import Start, backward, stationary
+
+_STARTS = {
+    "high": (Start(1.0, 40), Start(1.0, 5), Start(0.0, 1)),
+    "low": (Start(0.0, 40), Start(0.0, 1), Start(0.0, 5)),
+}
+
+
+def default_tolerance(grid: GridGame) -> float:
+    """1e-6 × the spread of the one-period utility ÷ (1 − discount); with a horizon, × the sum of its discounts."""
+    game = grid.game
+    periods = 1 / (1 - game.discount) if game.horizon is None else (game.discount ** np.arange(game.horizon)).sum()
+    return float(1e-6 * grid.utility_spread * periods)
+
+
+def smallest_copy(game: ce.Game) -> ce.Game:
+    """The first pair, if the game is nothing but unconnected copies of that pair; otherwise the game itself."""
+    actors = np.arange(game.n_actors)
+    paired = game.n_actors > 2 and np.array_equal(game.links, np.column_stack([actors, actors ^ 1]))
+    if not paired or game.complementarity:
+        return game
+    parameters = {key: getattr(game, key).reshape(-1, 2) for key in (*PER_ACTOR, *PER_LINK) if key != "share"}
+    if any((rows != rows[0]).any() for rows in parameters.values()):
+        return game
+    first = {key: rows[0] for key, rows in parameters.items()}
+    return game.replace(actors=game.actors[:2], links=game.links[:2], share=None, **first)
+
+
+def _attempt(
+    game: ce.Game, grid: GridGame, start: Start, tolerance: float, rounds: int, seed: int, progress: bool
+) -> Solution:
+    with progress_bar(f"Solving {game.name}", 1.0, progress) as report:
+        if game.horizon is None:
+            outcome = stationary(grid, start, tolerance, rounds, seed, report)
+        else:
+            outcome = backward(grid, game.horizon, start, tolerance, seed, report)
+    return Solution(game, grid, outcome.play, outcome.values, outcome.max_gain, tolerance, outcome.method)
+
+
+def solve(
+    game: ce.Game | str,
+    *,
+    trust_points: int | None = None,
+    damage_points: int | None = None,
+    actions: int | Sequence[float] | Array | None = None,
+    select: str = "high",
+    tolerance: float | None = None,
+    max_iterations: int = 30,
+    reduce: bool = True,
+    seed: int = 0,
+    progress: bool = False,
+) -> Solution:
+    """A Markov perfect equilibrium of the game on a grid, with the certificate `max_gain`.
+
+    The grid has `trust_points` × `damage_points` points a link (21 × 6 for a dyad) and `actions` actions: a count (41),
+    or the actions themselves. `select` says whether to approach from the highest actions or from the lowest. A start
+    that has not settled after `max_iterations` rounds gives way to the next. If none reaches `tolerance`, the best is
+    returned with a `ConvergenceWarning`. `reduce=False` keeps links apart that would stay equal.
+    """
+    game = ce.load(game)
+    check_choice("select", select, _STARTS)
+    rounds, seed = whole_number("max_iterations", max_iterations, least=0), whole_number("seed", seed, least=0)
+    grid = GridGame(smallest_copy(game), trust_points, damage_points, actions, reduce)
+    tolerance = default_tolerance(grid) if tolerance is None else number("tolerance", tolerance, POSITIVE)
+    best = None
+    for index, start in enumerate(_STARTS[select]):
+        solution = _attempt(game, grid, start, tolerance, rounds, seed + index, progress)
+        best = solution if best is None or solution.max_gain < best.max_gain else best
+        if best.converged:
+            break
+    assert best is not None
+    best.warn_unless_converged()
+    return best

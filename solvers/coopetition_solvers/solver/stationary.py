@@ -1,0 +1,83 @@
+"""From a rough profile to a stationary equilibrium.
+
+Play mostly flows one way through the grid, so the states fall into small groups that can be solved one after
+another, the sinks first. Each round finds the groups of the present play and relaxes them. Where a few states keep
+changing each other's play, Newton's method mixes them together.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from coopetition_env.model.checks import Indices
+from coopetition_solvers.grid.chain import components, markov_chain
+from coopetition_solvers.grid.tables import Tables, new_scratch
+from coopetition_solvers.solver.local import Work, forget_candidates
+from coopetition_solvers.solver.newton import newton
+from coopetition_solvers.solver.relaxation import SETTLED, TANGLED, Marks, relax
+
+P = dict(sweeps=8, cluster=150, active=25, tries=6, steps=6, clusters=4, memory=2, patient=True)
+
+
+class Settler:
+    """Improves `work` in place."""
+
+    def __init__(self, tables: Tables, work: Work, seed: int) -> None:
+        self.tables, self.work = tables, work
+        self._scratch = new_scratch(tables)
+        self._rng = np.random.default_rng(seed)
+        self._recent: list[sparse.csr_array] = []
+
+    def rounds(self) -> Iterator[float]:
+        """Run rounds until one finds nothing to change, yielding the share of settled states after each other one."""
+        while True:
+            marks = self.round(P["patient"])
+            if not marks.changes.any() and (marks.status == SETTLED).all():
+                return
+            yield float((marks.status == SETTLED).mean())
+
+    def round(self, patient: bool) -> Marks:
+        forget_candidates(self.work.play)
+        graph = self._graph()
+        order, starts = components(graph)
+        marks = Marks.blank(len(order))
+        self._relax(order, starts, marks, P["sweeps"], patient)
+        heat = marks.changes * (marks.status == TANGLED)
+        for _ in range(P["clusters"] if patient else 0):
+            if heat.max() < 3:
+                break
+            tangled = order[marks.status[order] == TANGLED]
+            centre = int(np.argmax(heat[tangled] + self._rng.random(len(tangled))))
+            near = breadth_first_order(graph[tangled][:, tangled], centre, return_predecessors=False)
+            cluster = tangled[np.sort(near[: P["cluster"]])]
+            self._untangle(cluster, marks.changes)
+            heat[cluster] = 0
+        return marks
+
+    def _graph(self) -> sparse.csr_array:
+        """The moves of the last few rounds together, since states that take turns may never be linked in one."""
+        moves = markov_chain(self.tables, self.work.play)[0].astype(np.bool_)
+        self._recent = [moves, *self._recent[: P["memory"]]]
+        return sum(self._recent[1:], moves)
+
+    def _relax(self, order: Indices, starts: Indices, marks: Marks, sweeps: int, patient: bool) -> None:
+        relax(self.tables, self.work, order, starts, marks, sweeps, patient, self._seed(), self._scratch)
+
+    def _untangle(self, cluster: Indices, changes: Indices) -> None:
+        """Hand the cluster's most restless states to Newton's method, and more of them while others keep changing."""
+        marks = Marks.blank(len(changes))
+        marks.changes[cluster] = changes[cluster]
+        for _ in range(P["tries"]):
+            heat = marks.changes[cluster] + 1000 * marks.held[cluster]
+            hottest = np.argsort(-heat, kind="stable")[: P["active"]]
+            active = cluster[np.sort(hottest[heat[hottest] >= 2])]
+            marks.held[active] = True
+            newton(self.tables, self.work, cluster, active, P["steps"], self._seed(), self._scratch)
+            self._relax(cluster, np.array([0, len(cluster)]), marks, 2, False)
+            if marks.status[cluster[0]] == SETTLED:
+                return
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**24))
