@@ -41,7 +41,7 @@ class Grid:
         for axis in range(cube.ndim):
             others = tuple(other for other in range(cube.ndim) if other != axis)
             shares[axis, :2] = cube.mean(axis=others).var(), cube.var(axis=axis).mean()
-        return shares / cube.var()
+        return shares / float(cube.var())
 
 
 class SobolSample:

@@ -28,7 +28,7 @@ def draw_histogram(axes: Axes, column: "pd.Series[float]") -> None:
         margin = 0.0 if high - low > 1e-9 * abs(high) else 0.5
         edges = np.linspace(low - margin, high + margin, 25)
     axes.hist(values, edges.tolist(), color=BLUE)
-    axes.axvline(np.median(values), color=RED, linestyle="--")
+    axes.axvline(float(np.median(values)), color=RED, linestyle="--")
     axes.set_title(f"median {np.median(values):.4g}, mean {values.mean():.4g}", fontsize=9)
 
 

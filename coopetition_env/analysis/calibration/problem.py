@@ -81,12 +81,18 @@ class Problem:
             whole[list(free)] = coordinates
             return whole
 
+        def residuals(coordinates: Array) -> Array:
+            return self.residuals(moved(coordinates))
+
+        def jacobian(coordinates: Array) -> Array:
+            return self.jacobian(moved(coordinates), free)
+
         if not free:
             return float(np.sum(self.residuals(point) ** 2)), point
         found = least_squares(
-            lambda coordinates: self.residuals(moved(coordinates)),
+            residuals,
             np.clip(point[list(free)], 1e-4, 1 - 1e-4),
-            lambda coordinates: self.jacobian(moved(coordinates), free),
+            jacobian,
             bounds=(0, 1),
             ftol=tolerance,
             gtol=1e-12,
@@ -105,7 +111,12 @@ class Problem:
             gaps = np.flatnonzero(self.missing[links].any(axis=0))
             errors = self._errors_about(actor, point, start)
             shifts = reconsider(
-                self.actions[:, actor], self._first_guess[:, actor], gaps, self._guess_error[actor], errors, noise
+                self.actions[:, actor],
+                self._first_guess[:, actor],
+                gaps,
+                float(self._guess_error[actor]),
+                errors,
+                noise,
             )
             blocks.append((np.flatnonzero(watched == actor), shifts))
         self.excess = self.paths.excess(self.actions)
