@@ -33,6 +33,7 @@ class TrustAECEnv(BatchEnv, AECEnv):  # type: ignore[misc]
         self.state_space = inner.state_space
         self.observation_spaces = self._renamed(inner.observation_spaces)
         self.action_spaces = self._renamed(inner.action_spaces)
+        self.agent_selection = self.possible_agents[0]
         self._actions: list[float] = []
 
     def observation_space(self, agent: str) -> Space[Any]:
@@ -65,9 +66,7 @@ class TrustAECEnv(BatchEnv, AECEnv):  # type: ignore[misc]
             raise reset_needed()
         agent, turn = self.agent_selection, len(self._actions)
         if not self._parallel.agents:
-            if action is not None:
-                raise InputError(f"the episode is over for {agent!r}; its last action must be None")
-            self._was_dead_step(None)
+            self._retire(agent, action)
             return
         self._actions.append(self._batch.checked_action(action, turn))
         if turn == 0:
@@ -78,10 +77,21 @@ class TrustAECEnv(BatchEnv, AECEnv):  # type: ignore[misc]
         else:
             self._begin_period(*self._parallel.step(dict(zip(self.game.actors, self._actions, strict=True))))
 
+    def _retire(self, agent: str, action: Any) -> None:
+        """An agent's turn after the end. PettingZoo's `_was_dead_step` would scan all agents on every such turn."""
+        if action is not None:
+            raise InputError(f"the episode is over for {agent!r}; its last action must be None")
+        if len(self.agents) == len(self.possible_agents):
+            self.rewards = dict.fromkeys(self.agents, 0.0)
+        for by_agent in (self.rewards, self._cumulative_rewards, self.terminations, self.truncations, self.infos):
+            del by_agent[agent]
+        self.agents.remove(agent)
+        self.agent_selection = self.agents[0] if self.agents else agent
+
     def _begin_period(self, *outcome: Mapping[str, Any]) -> None:
         self._observations, self.rewards, self.terminations, self.truncations, self.infos = map(self._renamed, outcome)
         self._cumulative_rewards = dict(self.rewards)
-        self.agent_selection: str = self.agents[0]
+        self.agent_selection = self.agents[0]
         self._actions = []
 
     def _renamed(self, by_actor: Mapping[str, Any]) -> dict[str, Any]:

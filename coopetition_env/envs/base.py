@@ -1,6 +1,7 @@
 """What the environments share: a batch of games, its settings and its rendering."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 from gymnasium import logger
 from gymnasium.error import ResetNeeded
@@ -22,6 +23,10 @@ class BatchEnv:
         self.render_mode = batch.options.render_mode
         self.observer = batch.observer
         self._screen: Any = None
+
+    def __copy__(self) -> Self:
+        """Even a shallow copy gets its own state, since a step changes the state in place."""
+        return copy.deepcopy(self)
 
     @property
     def game(self) -> Game:

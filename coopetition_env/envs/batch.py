@@ -1,5 +1,6 @@
 """`Batch`: the running games behind every environment."""
 
+import copy
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -32,7 +33,7 @@ class Batch:
         per_game = 56 * game.n_links + 48 * game.n_actors  # the state, noise, results, and the draws of a reset
         check_memory(size * per_game, what)
         self.observer = Observer(game, observation=options.observation, neighbours=options.neighbours)
-        check_memory(size * (per_game + 12 * game.n_actors * self.observer.size), what)
+        check_memory(size * (per_game + 20 * game.n_actors * self.observer.size), what)
         self.set_max_cycles(options.max_cycles)
 
         #: The actions that mean 0 and `max_action`, unless actions are raw.
@@ -48,6 +49,9 @@ class Batch:
         #: `(2, size, n_links)`: trust, then damage.
         self.halves = np.repeat([[game.initial_trust], [game.initial_damage]], size, axis=1)
         self.period = np.zeros(size, dtype=np.int64)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))  # Ray unpickles arrays as read-only views of its store
 
     @property
     def discrete(self) -> bool:
@@ -192,5 +196,4 @@ def _starting_states(game: Game, start: Any) -> Array | None:
     own = {"trust": game.initial_trust, "damage": game.initial_damage}
     pair = {name: numbers(name, own[name] if x is None else x, UNIT) for name, x in zip(own, start, strict=True)}
     rows = max(1, *(len(values) if values.ndim == 2 else 1 for values in pair.values()))
-    halves: list[Any] = [_given(pair, name, rows, game.n_links) for name in own]
-    return np.stack(halves)
+    return np.array([_given(pair, name, rows, game.n_links) for name in own])

@@ -100,14 +100,14 @@ def _add_in_any_order(total: float, term: float) -> float:
 
 
 @portable
-def _first_invalid(actions: Array, whole: bool) -> int:
+def _first_invalid(actions: Array, whole: bool) -> Any:
     """The index of the first NaN, or of the first fraction among discrete actions; otherwise −1."""
     count = 0
     for k in range(uint64(len(actions))):
         count += actions[k] != (np.floor(actions[k]) if whole else actions[k])
     for k in range(uint64(len(actions) if count else 0)):
         if actions[k] != (np.floor(actions[k]) if whole else actions[k]):
-            return int(k)
+            return np.int64(k)
     return -1
 
 
@@ -247,7 +247,7 @@ def _advance(
 ) -> int:
     state, results = states.reshape(2, states.size // 2), outcomes.reshape(3, profiles.size)
     actions, noise = profiles.reshape(profiles.size), draws.reshape(draws.size)
-    invalid = _first_invalid(actions, settings[_WHOLE] != 0)
+    invalid: int = _first_invalid(actions, settings[_WHOLE] != 0)
     if invalid >= 0:
         return invalid
     total, block = uint64(len(actions)), uint64(table.shape[1])

@@ -1,5 +1,7 @@
 """The PettingZoo parallel environment."""
 
+# ruff: noqa: B905 - a strict zip slows the step of a dyad
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,7 +38,7 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
         # One object each, so that every agent's samples can be seeded apart.
         self.action_spaces = {agent: self._batch.action_space() for agent in game.actors}
         self._names = game.actors
-        self._blank: dict[str, Any] = dict.fromkeys(game.actors, False)
+        self._all_false = dict.fromkeys(game.actors, False)
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -66,19 +68,18 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
             raise reset_needed()
         batch, names = self._batch, self._names
         results = batch.step(self._read(actions))
-        seen = batch.observe()
         (utilities,), (payoffs,), (played,) = results.tolist()
         earned = utilities if batch.options.reward == "utility" else batch.rewards(results)[0].tolist()
-        blank = self._blank  # a copy is made at its final size, where a new dict would grow step by step
-        observations, rewards, infos = blank.copy(), blank.copy(), blank.copy()
-        for i, agent in enumerate(names):
-            observations[agent] = seen[0, i]
-            rewards[agent] = earned[i]
-            infos[agent] = {"utility": utilities[i], "payoff": payoffs[i], "action": played[i]}
+        observations = dict(zip(names, batch.observe()[0]))
+        rewards = dict(zip(names, earned))
+        infos = {
+            agent: {"utility": utility, "payoff": payoff, "action": action}
+            for agent, utility, payoff, action in zip(names, utilities, payoffs, played)
+        }
         if self.render_mode:
             self._record(results)
         if batch.period.item() < batch.last_period:
-            return observations, rewards, blank.copy(), blank.copy(), infos
+            return observations, rewards, self._all_false.copy(), self._all_false.copy(), infos
         self.agents = []
         terminations, truncations = (dict.fromkeys(names, ended.item()) for ended in batch.endings())
         return observations, rewards, terminations, truncations, infos
@@ -96,7 +97,7 @@ class TrustParallelEnv(BatchEnv, ParallelEnv):  # type: ignore[misc]
             return np.array([[self._batch.checked_action(value, i) for i, value in enumerate(values)]])
 
     def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
-        for agent in actions.keys() - self._blank.keys():
+        for agent in actions.keys() - self._all_false.keys():
             raise InputError(f"actions has the unknown agent {agent!r}; {suggestion(agent, self._names)}")
         try:
             return [actions[agent] for agent in self._names]

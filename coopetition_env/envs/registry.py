@@ -1,12 +1,37 @@
 """The built-in ids in Gymnasium's registry, and in PettingZoo's where it has one."""
 
+from typing import Any
+
 import gymnasium
 import pettingzoo
 
 from coopetition_env.envs.options import DEFAULT_MAX_CYCLES
+from coopetition_env.envs.single import TrustEnv, TrustSeatVectorEnv
 from coopetition_env.scenarios.catalogue import scenario_ids
 
 _PACKAGE = "coopetition_env.envs"
+
+
+def make(**options: Any) -> TrustEnv:
+    """The entry point of `gymnasium.make`."""
+    env = TrustEnv(**options)
+    _warn_of_two_limits(env.max_cycles)
+    return env
+
+
+def make_vec(**options: Any) -> TrustSeatVectorEnv:
+    """The entry point of `gymnasium.make_vec`."""
+    env = TrustSeatVectorEnv(**options)
+    _warn_of_two_limits(env.max_cycles)
+    return env
+
+
+def _warn_of_two_limits(max_cycles: int | None) -> None:
+    if max_cycles is not None and max_cycles > DEFAULT_MAX_CYCLES:
+        gymnasium.logger.warn(
+            f"Gymnasium also truncates at max_episode_steps, which is {DEFAULT_MAX_CYCLES} unless given; "
+            f"pass max_episode_steps={max_cycles} in place of max_cycles={max_cycles}"
+        )
 
 
 def register() -> None:
@@ -17,8 +42,8 @@ def register() -> None:
             continue
         gymnasium.register(
             name,
-            entry_point=f"{_PACKAGE}.single:TrustEnv",
-            vector_entry_point=f"{_PACKAGE}.single:TrustSeatVectorEnv",
+            entry_point=f"{_PACKAGE}.registry:make",
+            vector_entry_point=f"{_PACKAGE}.registry:make_vec",
             max_episode_steps=DEFAULT_MAX_CYCLES,
             kwargs={"game": scenario, "max_cycles": None},  # `max_episode_steps` sets the length, as is usual here
         )
