@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import coopetition_env as ce
-from coopetition_cli.output import note
 from coopetition_env.errors import MissingFileError, suggestion
 from coopetition_env.plugins import import_callable
 
@@ -34,12 +33,14 @@ def load_policy(text: str, game: ce.Game, transfer: bool = False) -> ce.Policy |
     if text.replace("_", "-") in scripted.NAMES:
         return scripted.strategy(text, game)
     path = Path(text).expanduser()
+    if path.is_dir():
+        raise ce.InputError(f"{text} is a folder; name a saved solution or policy")
     if path.is_file():
         return _saved_policy(path, game, transfer)
-    if ":" in text and not path.is_dir() and not {"/", "\\"} & set(text.rpartition(":")[2]):
+    if ":" in text and not {"/", "\\"} & set(text.rpartition(":")[2]):
         return _users_policy(text, game)
     if path.suffix or len(path.parts) > 1:
-        raise MissingFileError(f"{text} is a folder; name a file" if path.is_dir() else f"{text} does not exist")
+        raise MissingFileError(f"{text} does not exist")
     raise ce.InputError(f"unknown policy {text!r}; {suggestion(text, ['mpe', 'static', *scripted.NAMES])}")
 
 
@@ -64,8 +65,12 @@ def _saved_policy(path: Path, game: ce.Game, transfer: bool) -> ce.Policy:
     solution = cs.load(path)
     if solution.game.links.tolist() != game.links.tolist() or solution.game.n_actors != game.n_actors:
         raise ce.InputError(f"{path} solves {solution.game.name}, whose actors and links are not those of {game.name}")
-    if solution.game != game:
-        note(f"note: {path} solves {solution.game.name}, whose parameters differ from those of {game.name}")
+    starts = {"actors": game.actors, "initial_trust": game.initial_trust, "initial_damage": game.initial_damage}
+    if not transfer and solution.game.replace(**starts) != game:
+        raise ce.InputError(
+            f"{path} solves {solution.game.name}, whose parameters differ from those of {game.name}; "
+            "solve this game, or evaluate it with --transfer"
+        )
     return solution.policy
 
 

@@ -95,8 +95,6 @@ def _read_actors(arena: Arena, actors: Sequence[int | str] | int | str | None, s
 
 def _arena(game: Game | str, policy: Policy | Strategy, starts: Starts, seed: int, draws: int | None) -> Arena:
     game, seed = load(game), whole_number("seed", seed, least=0)
-    if hasattr(policy, "check_game"):
-        policy.check_game(game)
     draws = _default_draws(game) if draws is None else whole_number("draws", draws, least=2)
     arena = Arena(game, policy, *_read_starts(game, starts, seed), periods_until(game, NEGLIGIBLE), (seed, 2))
     arena = replace(arena, random_policy=plays_at_random(arena))

@@ -9,6 +9,8 @@ from coopetition_env.files.figures import new_figure
 from coopetition_env.model.checks import Array
 from coopetition_solvers.judge.report import Report
 
+_SHAPES = "os^Dvx+"  # hollow and unlike, so that policies with the same figures do not hide each other
+
 
 def _trust_received(report: Report) -> Array:
     """(k, N): the mean starting trust of those who watch each actor; NaN if nobody does."""
@@ -25,7 +27,8 @@ def draw_reports(reports: Mapping[str, Report]) -> Figure:
         markers = []
         for number, report in enumerate(reports.values()):
             colour, judged = f"C{number}", report.actors
-            markers += means.plot(report.mean_gain, report.mean_value, "o", color=colour, markersize=9)
+            shape = _SHAPES[number % len(_SHAPES)]
+            markers += means.plot(report.mean_gain, report.mean_value, shape, color=colour, ms=10, mew=2, mfc="none")
             trust, gain = _trust_received(report)[:, judged], report.gain[:, judged]
             size, alpha = (5, 0.35) if gain.size > 300 else (16, 0.8)
             by_trust.scatter(trust, gain, s=size, color=colour, alpha=alpha, linewidths=0, rasterized=True)

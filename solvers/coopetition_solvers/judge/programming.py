@@ -16,7 +16,8 @@ from coopetition_solvers.judge.arena import Arena
 from coopetition_solvers.judge.plans import plan
 from coopetition_solvers.judge.replies import MENU_SIZE, Replies
 
-POINTS = (21, 6)
+POINTS = (41, 6)  # finer than the solver's default, or a solution would be judged on its own rounding errors
+FINITE_POINTS = (31, 5)  # every period has its own table
 NOISY_POINTS = (13, 4)  # noise smooths the values, and spreads each move over many more states
 LONGEST_HORIZON = 300
 
@@ -39,8 +40,8 @@ def obstacle(arena: Arena) -> str | None:
 
 
 def candidates(count: int) -> Array:
-    """The lookahead's action, and a step halfway to it, which wins where the grid's error rivals the gain."""
-    return np.array([plan((count, 1), keep=1 - pull, pull=pull) for pull in (1.0, 0.5)])
+    """The lookahead's action, and steps towards it that stop short or overshoot, to make up for the grid's error."""
+    return np.array([plan((count, 1), keep=1 - pull, pull=pull) for pull in (1.0, 0.5, 1.5)])
 
 
 class _Watching(NamedTuple):
@@ -120,7 +121,7 @@ class DyadLookahead:
 
     def __init__(self, arena: Arena, replies: Replies, actors: Indices) -> None:
         game = arena.game if arena.game.horizon in (None, arena.periods) else arena.game.replace(horizon=None)
-        points = NOISY_POINTS if game.noisy else POINTS
+        points = NOISY_POINTS if game.noisy else POINTS if game.horizon is None else FINITE_POINTS
         grid, size = GridGame(game, *points), points[0] * points[1]
         play = grid.profile(_tabulate(arena, grid))
         self._game = game
