@@ -31,8 +31,8 @@ class TrustAECEnv(BatchEnv, AECEnv):  # type: ignore[misc]
         self.possible_agents = _agent_names(self.game.actors)
         self.agents: list[str] = []
         self.state_space = inner.state_space
-        self.observation_spaces = self._renamed(inner.observation_spaces)
-        self.action_spaces = self._renamed(inner.action_spaces)
+        self.observation_spaces: dict[str, Space[Any]] = self._renamed(inner.observation_spaces)
+        self.action_spaces: dict[str, Space[Any]] = self._renamed(inner.action_spaces)
         self.agent_selection = self.possible_agents[0]
         self._actions: list[float] = []
 

@@ -90,7 +90,7 @@ class Batch:
             self.keys[list(seeds)] = chance.seeded_keys(list(seeds.values()))
             self._seeded[list(seeds)] = True
         unseeded = mask & ~self._seeded
-        self.keys[unseeded] = chance.fresh_keys(np.count_nonzero(unseeded))
+        self.keys[unseeded] = chance.fresh_keys(int(unseeded.sum()))
         self._begin(mask, starts)
         for half, values in enumerate(given):
             if values is not None:

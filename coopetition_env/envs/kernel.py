@@ -59,7 +59,7 @@ class Kernel:
             index = (game.links[:, 1] + n * np.arange(games)[:, None]).reshape(1, -1).astype(np.uint32)
         else:
             index = _spans(game)
-        private = game.noisy or np.ptp(game.sensitivity) > 0  # observers of one action see different signals
+        private = game.noisy or bool(np.ptp(game.sensitivity))  # observers of one action see different signals
         settings = [*(action_range or (0, 0)), whole, game.form == "power", game.scale, game.exponent]
         settings += [game.complementarity, game.ceiling == "cap", private, one_link_each]
         self._packed = np.tile(table, games), np.array(settings, dtype=np.float64), index, game.link_dependency.copy()
@@ -89,7 +89,7 @@ def _spans(game: Game) -> Unsigned:
     return spans
 
 
-@register_jitable(fastmath={"reassoc", "nsz"}, forceinline=True)  # type: ignore[untyped-decorator]
+@register_jitable(fastmath={"reassoc", "nsz"}, forceinline=True)
 def _add_in_any_order(total: float, term: float) -> float:
     """`total + term`, marked so that LLVM may split a running sum across SIMD lanes."""
     return total + term

@@ -34,7 +34,8 @@ def traits(game: Game, *more: Indices) -> Array:
     """`(N, k)`: each parameter in which actors differ, scaled onto [0, 1]. Endowments change no incentive."""
     values = np.column_stack([*(getattr(game, name) for name in PER_ACTOR if name != "endowment"), *more])
     spread = np.ptp(values, axis=0)
-    scaled: Array = (values - values.min(axis=0))[:, spread > 0] / spread[spread > 0]
+    differs = spread > 1e-9 * np.abs(values).max(axis=0)  # rounding alone must not be blown up into a trait
+    scaled: Array = (values - values.min(axis=0))[:, differs] / spread[differs]
     return scaled
 
 

@@ -20,15 +20,19 @@ _ATANH_SERIES = tuple(1 / n for n in range(21, 1, -2))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _bits_of(context: Any, x: Any) -> Any:
-    return types.int64(types.float64), lambda c, builder, _, args: builder.bitcast(*args, c.get_value_type(types.int64))
+def _bit_cast(source: Any, target: Any) -> Any:
+    """A kernel function that reads the bits of one type as another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(*arguments, context.get_value_type(target))
+
+    def typed(typing_context: Any, value: Any) -> Any:
+        return target(source), generate
+
+    return intrinsic(typed)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _from_bits(context: Any, x: Any) -> Any:
-    target = types.float64
-    return target(types.int64), lambda c, builder, _, args: builder.bitcast(*args, c.get_value_type(target))
+_bits_of, _from_bits = _bit_cast(types.float64, types.int64), _bit_cast(types.int64, types.float64)
 
 
 @portable

@@ -20,7 +20,7 @@ from coopetition_env.model.game import Game
 from coopetition_env.model.policy import Policy, Strategy
 
 
-class TrustEnv(BatchEnv, Env[Observations, Any]):
+class TrustEnv(BatchEnv, Env[Any, Any]):
     """One learner in the seat of `actor`, with a scalar reward. Make one with `gymnasium.make` or `single_env`."""
 
     metadata = METADATA

@@ -1,8 +1,10 @@
 """One frame: the network coloured by trust, beside the time series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.patches import Polygon
@@ -20,14 +22,16 @@ class _Series:
     """A panel with a line for each name, or the mean and the range of many."""
 
     def __init__(self, axes: Axes, title: str, top: float, count: int, names: list[str]) -> None:
-        self.axes, self.band = axes, None
+        self.axes = axes
+        self.band: Polygon | None = None
         if count <= MOST_LINES:  # dashes keep a line visible where another lies under it
             styles = ("-", "--", ":")
             self.lines = [axes.plot([], [], styles[k % 3], linewidth=2)[0] for k in range(count)]
-            handles: list[object] = list(self.lines)
+            handles: list[Artist] = list(self.lines)
         else:
             self.lines = axes.plot([], [], linewidth=2)
-            self.band = axes.add_patch(Polygon(np.zeros((1, 2)), alpha=0.25, linewidth=0))
+            self.band = Polygon(np.zeros((1, 2)), alpha=0.25, linewidth=0)
+            axes.add_patch(self.band)
             handles, names = [self.lines[0], self.band], names and ["mean", "range"]
         if names:
             axes.legend(handles, names, loc="lower left", bbox_to_anchor=(0, 0.96), ncols=3, fontsize=8)
@@ -52,9 +56,10 @@ class Frame:
         links = [" → ".join(short_name(game.actors[i], 12) for i in link) for link in game.links[:MOST_LINES]]
         with new_figure(10.24, 5.12) as figure:
             figure.set_dpi(100)
-            self._canvas = FigureCanvasAgg(figure)
-            left, right = figure.subfigures(1, 2)
-            self._network = draw_network(left.subplots(), game, label="trust", name_length=12)
+            self._canvas: Any = FigureCanvasAgg(figure)
+            left, right = figure.subfigures(1, 2, squeeze=False)[0]
+            graph = left.subplots()
+            self._network = draw_network(graph, game, label="trust", name_length=12)
             self._title = left.suptitle(self._name, fontsize=12)
             panels = right.subplots(3, sharex=True)
             self._series = [
@@ -67,7 +72,7 @@ class Frame:
             figure.draw_without_rendering()
             figure.set_layout_engine("none")
         network = self._network
-        self._moving = [network.lines, network.arrows, network.nodes, *network.nodes.axes.texts, self._title]
+        self._moving = [network.lines, network.arrows, network.nodes, *graph.texts, self._title]
         self._moving += [part for series in self._series for part in (series.band, *series.lines) if part is not None]
         for artist in self._moving:
             artist.set_animated(True)

@@ -75,8 +75,8 @@ def draw_network(
     area = np.clip(4500 / game.n_actors**0.85, 4, 700) * (0.35 + 0.65 * relied_on / (relied_on.max() or 1.0))
     rims = np.full(game.n_actors, 0.5 if game.n_actors <= 200 else 0.0)
     rims[marked] = 2.2
-    nodes = axes.scatter(*points.T, s=area, c=relied_on, cmap=cmap, norm=norm, linewidths=rims, edgecolors="#222222")
-    nodes.set(zorder=3, clip_on=False)
+    nodes = axes.scatter(points[:, 0], points[:, 1], s=area, c=relied_on, cmap=cmap, norm=norm)
+    nodes.set(linewidths=rims, edgecolors="#222222", zorder=3, clip_on=False)
     _write_names(axes, game, points, np.sqrt(area) / 2 + 4, marked, name_length)
 
     axes.set(xlim=(-1.12, 1.12), ylim=(-1.12, 1.12), aspect="equal", xticks=[], yticks=[], frame_on=False)

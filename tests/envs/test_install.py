@@ -19,7 +19,14 @@ def python(code, folder, **variables):
     return result.stdout.splitlines()
 
 
-def test_a_read_only_install_with_no_home_steps_and_imports_nothing_heavy(tmp_path):
+def test_the_import_registers_the_environments_and_brings_nothing_heavy(tmp_path):
+    code = "import sys, gymnasium, coopetition_env; gymnasium.make('coopetition/TrustBuilding-v0'); "
+    code += "print({'torch', 'matplotlib', 'pandas'} & set(sys.modules))"
+    assert python(code, tmp_path) == ["set()"]
+
+
+@pytest.mark.integration
+def test_a_read_only_install_with_no_home_steps(tmp_path):
     package = tmp_path / "coopetition_env"
     shutil.copytree(Path(ce.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     for module in package.rglob("__init__.py"):  # permissions do not stop root, but a file in a folder's place does
@@ -30,12 +37,10 @@ import sys, coopetition_env as ce
 env = ce.parallel_env("TrustBuilding-v0", action_units="raw")
 env.reset()
 print(ce.__file__, env.step({"firm_0": 3, "firm_1": 1})[1]["firm_0"], sep="\\n")
-print({"torch", "matplotlib", "pandas"} & set(sys.modules))
 """
-    place, reward, heavy = python(code, tmp_path, HOME=nowhere, XDG_CACHE_HOME=nowhere)
+    place, reward = python(code, tmp_path, HOME=nowhere, XDG_CACHE_HOME=nowhere)
     assert Path(place).parent == package and set(tmp_path.rglob("*")) == before
     assert float(reward) == pytest.approx(ce.simulate(ce.load("TrustBuilding-v0"), [[3, 1]]).utility[0, 0])
-    assert heavy == "set()"
 
 
 def test_a_cached_kernel_follows_an_edit_to_an_equation_in_another_file(tmp_path):
