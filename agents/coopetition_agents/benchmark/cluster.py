@@ -7,7 +7,7 @@ import site
 import socket
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
@@ -48,10 +48,11 @@ def connected(address: str) -> Iterator[None]:
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
     except ConnectionError as error:
         raise ce.InputError(f"no Ray cluster answers at {address!r}: {error}") from None
-    try:
-        yield
-    finally:
-        ray.shutdown()
+    with redirect_stdout(sys.stderr):  # where Ray reports a dead worker
+        try:
+            yield
+        finally:
+            ray.shutdown()
 
 
 def _packed(method: Method) -> bytes:

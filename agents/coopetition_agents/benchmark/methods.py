@@ -1,7 +1,6 @@
 """The methods that a benchmark can run, and the one way to get a policy out of any of them."""
 
 import hashlib
-import importlib
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -46,9 +45,9 @@ class Method:
         return self.source in (*_FIXED, *ca.ALGORITHMS)
 
     def warm_up(self) -> None:
-        """Import what the method needs, so that its first run in a process is not timed for that."""
-        if self.source in ca.ALGORITHMS:
-            importlib.import_module("coopetition_agents.learners.training")
+        """Load what the method needs, so that its first run in a process is not timed for that."""
+        if isinstance(self.source, str) and self.source in ca.ALGORITHMS:
+            ca.train("TrustBuilding-v0", self.source, steps=1, progress=False)
         elif isinstance(self.source, str) and not self.built_in:
             import_callable(self.source)
 

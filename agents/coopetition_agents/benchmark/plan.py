@@ -21,7 +21,7 @@ class Preset:
 PRESETS: Mapping[str, Preset] = {
     "quick": Preset(
         ("TrustBuilding-v0", "HoldUp-v0", "Network-v0"),
-        ("gradient:steps=200000", "mappo:steps=200000", "ppo:steps=200000"),
+        ("gradient:steps=50000", "mappo:steps=200000", "ppo:steps=200000"),
         seeds=3,
     ),
     "full": Preset(

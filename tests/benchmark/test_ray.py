@@ -1,0 +1,105 @@
+"""The benchmark on a two-node Ray cluster, which this test starts on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.integration
+
+# It lives until its standard input closes, and then stops the processes that it started and no others.
+# With the dashboard and usage reporting both off, Ray still starts an API server, which asks the cloud providers'
+# metadata services where it is and tells usage-stats.ray.io that reporting is off. So that server is never started.
+CLUSTER = """
+import sys
+from unittest import mock
+from ray.cluster_utils import Cluster
+
+mock.patch("ray._private.node.Node.start_api_server").start()
+cluster = Cluster()
+try:
+    cluster.add_node(num_cpus=1, node_ip_address="127.0.0.1", include_dashboard=False)
+    cluster.add_node(num_cpus=1, node_ip_address="127.0.0.1")
+    print("address", cluster.address, flush=True)
+    sys.stdin.read()
+finally:
+    cluster.shutdown()
+"""
+WHERE = """
+
+def where(game, seed):
+    import ray
+
+    if ray.is_initialized():  # wait until a run has begun on each node
+        (HERE / f"node-{ray.get_runtime_context().get_node_id()}").touch()
+        deadline = time.monotonic() + 120
+        while len(list(HERE.glob("node-*"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
+    return lambda trust, damage: np.full((len(trust), game.n_actors), 1.0 + seed)
+"""
+
+
+@pytest.fixture
+def offline():
+    """An environment in which Ray stays on loopback. Web requests would come to a proxy of ours, and none may."""
+    with tempfile.TemporaryDirectory(prefix="ray") as home, socket.create_server(("127.0.0.1", 0)) as proxy:
+        # A second guard: with this file, Ray has no need to ask a metadata service where it is.
+        Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+        others = {key: value for key, value in os.environ.items() if not key.upper().endswith("_PROXY")}
+        yield others | {
+            "HOME": home,
+            "RAY_TMPDIR": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # use loopback, and do not look for an outward address
+            "RAY_AUTH_MODE": "token",  # the cluster leaves its token in HOME
+            **dict.fromkeys(("http_proxy", "https_proxy"), f"http://127.0.0.1:{proxy.getsockname()[1]}"),
+            "no_proxy": "127.0.0.1,localhost",
+        }
+        proxy.setblocking(False)
+        requests = []
+        with suppress(BlockingIOError):
+            while True:
+                with proxy.accept()[0] as caller:
+                    requests.append(caller.recv(200))
+        assert requests == []
+
+
+@pytest.fixture
+def address(offline):
+    pytest.importorskip("ray")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", CLUSTER], env=offline, **pipes) as cluster:
+        yield next(line for line in cluster.stdout if line.startswith("address")).split()[1]
+        cluster.communicate(timeout=120)
+
+
+def test_rows_on_ray_match_local_ones_also_when_a_worker_dies(address, offline, tmp_path, write_methods):
+    tables = {}
+    for name, words in (("local", []), ("ray", ["--ray", address])):
+        folder = tmp_path / name
+        folder.mkdir()
+        write_methods(folder)
+        with (folder / "entries.py").open("a") as file:
+            file.write(WHERE)
+        methods = ["entries:where", "entries:fragile", "entries:level", "gradient:steps=2000"]
+        command = [sys.executable, "-m", "coopetition_cli", "benchmark", "TrustBuilding-v0", "--seeds", "3"]
+        command += ["--starts", "8", "-o", "out", *words, *(f"--method={method}" for method in methods)]
+        done = subprocess.run([*command, "--json"], cwd=folder, env=offline, stdout=subprocess.PIPE, timeout=900)
+        assert json.loads(done.stdout)["made"] == 15
+        assert (folder / "died").exists()
+        tables[name] = [pd.read_csv(folder / f"out/{table}.csv") for table in ("results", "cross-play", "curves")]
+
+    assert address.startswith("127.0.0.1:")
+    assert len(list((tmp_path / "ray").glob("node-*"))) == 2
+    runs = tables["ray"][0].set_index(["method", "seed"])
+    assert runs["error"].notna().sum() == 2
+    assert runs["value"]["entries:fragile", 0] > 0
+    for here, there in zip(tables["local"], tables["ray"], strict=True):
+        pd.testing.assert_frame_equal(*(table.drop(columns="seconds", errors="ignore") for table in (here, there)))
