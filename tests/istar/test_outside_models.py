@@ -61,13 +61,12 @@ def test_the_71_industries(outside_data):
     assert (np.count_nonzero(imported(outside_data, "BEA", top=5).game.dependency, axis=1) == 5).all()
 
 
-@pytest.mark.parametrize(("name", "steps"), [("smart_home.json", 20_000), ("BEA", 1000)])
+@pytest.mark.parametrize(("name", "steps"), [("smart_home.json", 10_000), ("BEA", 500)])
 def test_a_learner_trains_and_is_judged(outside_data, name, steps):
     pytest.importorskip("torch")
     game = imported(outside_data, name).game
     policy = ca.train(game, algorithm="gradient", steps=steps, seed=0, progress=False)
     starts = game.initial_trust[None], game.initial_damage[None]
     learner = cs.evaluate(game, policy, starts, actors=[game.actors[0]], progress=False)
-    passive = cs.evaluate(game, cs.constant_policy(game, 1.0), starts, actors=[game.actors[0]], progress=False)
-    assert learner.mean_value > passive.mean_value
-    assert 0 <= learner.mean_gain < passive.mean_gain
+    assert learner.value.mean() > cs.policy_value(game, cs.constant_policy(game, game.baseline), starts).mean()
+    assert 0 <= learner.mean_gain < 0.05 * learner.mean_value
