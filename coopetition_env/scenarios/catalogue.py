@@ -31,7 +31,7 @@ BUILT_IN: Mapping[str, BuiltIn] = {
     "TwoEquilibria-v0": BuiltIn(small.two_equilibria, "Does it find the better of two equilibria?"),
     "HoldUp-v0": BuiltIn(small.hold_up, "Can it play both sides of an unequal dependency?"),
     "RenaultNissan-v0": BuiltIn(small.renault_nissan, "How does it play on the dependencies of a real alliance?"),
-    "Deadline-v0": BuiltIn(small.deadline, "Does it stop investing in trust as the end nears?"),
+    "Deadline-v0": BuiltIn(small.deadline, "Does it invest in trust only while there is time to gain?"),
     "NoisySignal-v0": BuiltIn(small.noisy_signal, "Does it leave a margin against being misread?"),
     "Triad-v0": BuiltIn(small.triad, "Will it build trust when two partners share the response?"),
     "Pairs-v0": BuiltIn(small.pairs, "Does it still find the dyad's equilibrium among many actors?"),

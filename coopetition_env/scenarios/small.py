@@ -45,7 +45,7 @@ def renault_nissan() -> Game:
 
 
 def deadline() -> Game:
-    return _firms(horizon=40, discount=1.0)
+    return _firms(horizon=20, discount=1.0, initial_trust=0.2)
 
 
 def noisy_signal() -> Game:
@@ -53,6 +53,7 @@ def noisy_signal() -> Game:
 
 
 def triad() -> Game:
+    """D and reciprocity are split between two partners, and the synergy is 0.65 × (3/2)², to keep the dyad's margin."""
     return _firms(3, link_dependency=0.3, reciprocity=0.1, complementarity=1.4625)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopetition_env import Game, InputError
-from coopetition_env.model.checks import Array, numbers, whole_number
-from coopetition_solvers.grid import GridGame
+from coopetition_env.model.checks import UNIT, Array, numbers, whole_number
+from coopetition_solvers.grid import GridGame, Profile
 
 
 class GridTable:
@@ -18,6 +18,21 @@ class GridTable:
         self.game = game
         self._grid = grid
         self._table = np.ascontiguousarray(table)
+
+    @staticmethod
+    def first_period(game: Game, grid: GridGame, values: Array) -> "GridTable":
+        """From `(N, S)` values, or `(horizon, N, S)` ones."""
+        return GridTable(game, grid, values.reshape(-1, *values.shape[-2:])[:1])
+
+    def at_start(self, trust: ArrayLike | None, damage: ArrayLike | None) -> Array:
+        """`at` in period 0, where a number stands for every link, and None for the game's own start."""
+        trust = numbers("trust", self.game.initial_trust if trust is None else trust, UNIT)
+        damage = numbers("damage", self.game.initial_damage if damage is None else damage, UNIT)
+        try:
+            trust, damage, _ = np.broadcast_arrays(trust, damage, self.game.initial_trust)
+        except ValueError:
+            raise InputError(f"trust and damage must be numbers or (..., {self.game.n_links}) arrays alike") from None
+        return self.at(trust, damage)
 
     def at(self, trust: ArrayLike, damage: ArrayLike, period: int = 0) -> Array:
         """`(..., n_links)` states → `(..., N)`."""
@@ -45,3 +60,8 @@ class TimedPolicy(GridTable):
 
     def __call__(self, trust: ArrayLike, damage: ArrayLike, period: int = 0) -> Array:
         return self.at(trust, damage, period)
+
+
+def grid_policy(game: Game, grid: GridGame, play: Profile) -> StationaryPolicy | TimedPolicy:
+    table = grid.mean_actions(play).swapaxes(-1, -2)
+    return StationaryPolicy(game, grid, table[None]) if game.horizon is None else TimedPolicy(game, grid, table)

@@ -14,7 +14,7 @@ from coopetition_env.files.bundle import load_bundle, save_bundle
 from coopetition_env.model.checks import Array
 from coopetition_solvers.grid import GridGame, Profile
 from coopetition_solvers.grid.export import export_arrays, save_arrays
-from coopetition_solvers.policy import GridTable, StationaryPolicy, TimedPolicy
+from coopetition_solvers.policy import GridTable, grid_policy
 
 FORMAT = 1
 
@@ -51,17 +51,11 @@ class Solution:
     @cached_property
     def policy(self) -> Policy:
         """The equilibrium as a policy on all states: mean actions, interpolated between grid states."""
-        table = self.grid.mean_actions(self.profile).swapaxes(-1, -2)
-        if self.game.horizon is None:
-            return StationaryPolicy(self.game, self.grid, table[None])
-        return TimedPolicy(self.game, self.grid, table)
+        return grid_policy(self.game, self.grid, self.profile)
 
     def value(self, trust: ArrayLike | None = None, damage: ArrayLike | None = None) -> Array:
         """The grid game's values in period 0 at `(..., n_links)` states, by default at the game's start."""
-        first = self.values if self.game.horizon is None else self.values[0]
-        return GridTable(self.game, self.grid, first[None]).at(
-            self.game.initial_trust if trust is None else trust, self.game.initial_damage if damage is None else damage
-        )
+        return GridTable.first_period(self.game, self.grid, self.values).at_start(trust, damage)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The finite game and this equilibrium as plain arrays, for other solvers. docs/solver.md lists them."""

@@ -34,12 +34,12 @@ class GridGame:
         self.reduce = reduce
         self.views = layout.link_views(game, reduce)
         self.n_views = int(self.views.max()) + 1
-        default = layout.default_points(self.n_views)
+        self.actions = layout.action_grid(game, 41 if actions is None else actions)
+        default = layout.default_points(game, self.views, self.actions.shape[1])
         self.points = (
             default[0] if trust_points is None else whole_number("trust_points", trust_points, least=2),
             default[1] if damage_points is None else whole_number("damage_points", damage_points, least=2),
         )
-        self.actions = layout.action_grid(game, 41 if actions is None else actions)
         layout.check_fits(game, self.views, self.points, self.actions.shape[1])
         self.shape = self.points * self.n_views
         self.n_states = int(np.prod(self.shape))

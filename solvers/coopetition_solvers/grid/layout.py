@@ -13,6 +13,7 @@ MAX_SUPPORT = 5  # the most actions that one actor mixes in one state
 _DYNAMIC = ("build_rate", "erosion_rate", "damage_rate", "decay_rate", "dependency_gain", "sensitivity")
 _LADDER = ((21, 6), (11, 4), (7, 3), (5, 3), (4, 2), (3, 2), (2, 2))
 _DEFAULT_STATES = 100_000
+_DEFAULT_BYTES = 2e9
 
 
 def link_views(game: Game, reduce: bool = True) -> Indices:
@@ -50,10 +51,13 @@ def action_grid(game: Game, actions: int | Sequence[float] | Array) -> Array:
     return levels
 
 
-def default_points(n_views: int) -> tuple[int, int]:
-    """The finest (trust points, damage points) of a fixed ladder that keeps a solve to a minute or so."""
-    fitting = (points for points in _LADDER if n_views * math.log(math.prod(points)) <= math.log(_DEFAULT_STATES))
-    return next(fitting, _LADDER[-1])
+def default_points(game: Game, views: Indices, n_actions: int) -> tuple[int, int]:
+    """The finest (trust points, damage points) of a fixed ladder that keeps a solve quick, the same on any machine."""
+    for points in _LADDER:
+        few = (views.max() + 1) * math.log(math.prod(points)) <= math.log(_DEFAULT_STATES)
+        if few and _log10_bytes(game, views, points, n_actions) <= math.log10(_DEFAULT_BYTES):
+            return points
+    return _LADDER[-1]
 
 
 def _log10_bytes(game: Game, views: Indices, points: tuple[int, int], n_actions: int) -> float:

@@ -1,4 +1,4 @@
-"""The ways to reach an equilibrium of a grid game, and the order in which they are tried."""
+"""One attempt at an equilibrium of a grid game: value iteration and settling, or backward induction."""
 
 import itertools
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopetition_env.model.checks import Array
+from coopetition_env.model.checks import Array, Indices
 from coopetition_solvers.grid import GridGame, Profile, gains, profile_values
 from coopetition_solvers.grid.tables import new_scratch
 from coopetition_solvers.solver.local import Work, forget_candidates
@@ -18,11 +18,12 @@ from coopetition_solvers.threads import in_slices
 Report = Callable[[float], None]
 
 _SLACK = 1 / 8  # of the tolerance: regrets add up along a path of states
+_TURNS = 40  # best responses by each actor, enough to come down from the top of the action range
 
 
 @dataclass(frozen=True)
 class Start:
-    """Everyone plays `level`, a share of the action range, and value iteration runs for `sweeps` from there."""
+    """Best responses begin at `level`, a share of the action range, and look `sweeps` periods ahead before settling."""
 
     level: float
     sweeps: int
@@ -32,7 +33,8 @@ class Start:
         return Profile.pure(np.full((grid.n_states, grid.game.n_actors), action))
 
     def __str__(self) -> str:
-        return f"{self.sweeps} sweeps from {self.level:.0%} of the action range"
+        names = {0.0: "the lowest actions", 1.0: "the highest actions"}
+        return names.get(self.level, f"{self.level:.0%} of the action range")
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,16 @@ def _certify(grid: GridGame, play: Profile, method: str) -> Outcome:
 def stationary(grid: GridGame, start: Start, tolerance: float, rounds: int, seed: int, report: Report) -> Outcome:
     """Value iteration from `start`, then up to `rounds` rounds of settling."""
     play, slack = start.profile(grid), _SLACK * tolerance
-    values = profile_values(grid, play)
+    values = np.zeros((grid.game.n_actors, grid.n_states))
     for done in range(start.sweeps):
-        values = sweep(grid.tables, play, values, slack, 2)[0]
-        report(0.4 * done / start.sweeps)
-    settler = Settler(grid.tables, Work.on(play, values, True, slack), seed)
-    method = f"value iteration, {start}"
+        values = sweep(grid.tables, play, values, slack, 2 if done else _TURNS)[0]
+        report(0.2 * done / start.sweeps)
+    settler = Settler(grid.tables, Work.on(play, profile_values(grid, play), True, slack), seed)
+    method = f"value iteration from {start}, settled after sweep {start.sweeps}"
     while True:
         for settled in itertools.islice(settler.rounds(), rounds):
             rounds -= 1
-            report(0.4 + 0.5 * settled)
+            report(0.2 + 0.7 * settled)
         if not rounds:
             settler.round(patient=False)
         outcome = _certify(grid, play, method)
@@ -80,17 +82,17 @@ def backward(grid: GridGame, horizon: int, start: Start, tolerance: float, seed:
     following = np.zeros((grid.game.n_actors, grid.n_states))
     for period in reversed(range(horizon)):
         stage = play.at(period)
-        values, regret = sweep(tables, stage, following, slack, 12)
+        values, regret = sweep(tables, stage, following, slack, _TURNS)
         circling = np.flatnonzero(regret > slack)
         if len(circling):
             _mix(grid, stage, following, circling, slack, seed)
             values = sweep(tables, stage, following, slack, 0)[0]
         following = values
         report(0.7 * (horizon - period) / horizon)
-    return _certify(grid, play, f"backward induction from {start.level:.0%} of the action range")
+    return _certify(grid, play, f"backward induction from {start}")
 
 
-def _mix(grid: GridGame, stage: Profile, following: Array, states: np.ndarray, slack: float, seed: int) -> None:
+def _mix(grid: GridGame, stage: Profile, following: Array, states: Indices, slack: float, seed: int) -> None:
     def part(first: int, last: int) -> None:
         work, marks = Work.on(stage, following, False, slack), Marks.blank(grid.n_states)
         relax(grid.tables, work, states, np.arange(first, last + 1), marks, 8, False, seed, new_scratch(grid.tables))

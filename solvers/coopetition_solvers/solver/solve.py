@@ -6,24 +6,30 @@ import numpy as np
 
 import coopetition_env as ce
 from coopetition_env.errors import check_choice
-from coopetition_env.model.checks import POSITIVE, Array, number, whole_number
+from coopetition_env.model.checks import POSITIVE, Array, Range, number, whole_number
 from coopetition_env.model.game import PER_ACTOR, PER_LINK
 from coopetition_env.progress import progress_bar
 from coopetition_solvers.grid import GridGame
 from coopetition_solvers.solution import Solution
 from coopetition_solvers.solver.methods import Start, backward, stationary
 
-_STARTS = {
-    "high": (Start(1.0, 40), Start(1.0, 5), Start(0.0, 1)),
-    "low": (Start(0.0, 40), Start(0.0, 1), Start(0.0, 5)),
-}
+_LEVELS = {"high": 1.0, "low": 0.0}
+_SWEEPS = (1, 40, 10, 3)  # the least comes first: myopic play is smooth, while long value iteration leaves ripples
+_ROUNDS = 100
 
 
-def default_tolerance(grid: GridGame) -> float:
-    """1e-6 × the spread of the one-period utility ÷ (1 − discount); with a horizon, × the sum of its discounts."""
+def value_range(grid: GridGame) -> float:
+    """The spread of the one-period utility ÷ (1 − discount); with a horizon, × the sum of its discounts."""
     game = grid.game
     periods = 1 / (1 - game.discount) if game.horizon is None else (game.discount ** np.arange(game.horizon)).sum()
-    return float(1e-6 * grid.utility_spread * periods)
+    return float(grid.utility_spread * periods)
+
+
+def _tolerance(grid: GridGame, given: float | None) -> float:
+    """The default, or the caller's if floating point can resolve it."""
+    if given is None:
+        return 1e-6 * value_range(grid)
+    return number("tolerance", given, Range(1e-10 * value_range(grid)))
 
 
 def smallest_copy(game: ce.Game) -> ce.Game:
@@ -58,7 +64,7 @@ def solve(
     actions: int | Sequence[float] | Array | None = None,
     select: str = "high",
     tolerance: float | None = None,
-    max_iterations: int = 30,
+    max_iterations: int = _ROUNDS,
     reduce: bool = True,
     seed: int = 0,
     progress: bool = False,
@@ -66,21 +72,56 @@ def solve(
     """A Markov perfect equilibrium of the game on a grid, with the certificate `max_gain`.
 
     The grid has `trust_points` × `damage_points` points a link (21 × 6 for a dyad) and `actions` actions: a count (41),
-    or the actions themselves. `select` says whether to approach from the highest actions or from the lowest. A start
-    that has not settled after `max_iterations` rounds gives way to the next. If none reaches `tolerance`, the best is
-    returned with a `ConvergenceWarning`. `reduce=False` keeps links apart that would stay equal.
+    or the actions themselves. `select` says whether best responses begin at the highest actions or the lowest. An
+    attempt that has not settled after `max_iterations` rounds gives way to the next. If none reaches `tolerance`, the
+    best is returned with a `ConvergenceWarning`. `reduce=False` keeps links apart that would stay equal.
     """
     game = ce.load(game)
-    check_choice("select", select, _STARTS)
+    check_choice("select", select, _LEVELS)
     rounds, seed = whole_number("max_iterations", max_iterations, least=0), whole_number("seed", seed, least=0)
     grid = GridGame(smallest_copy(game), trust_points, damage_points, actions, reduce)
-    tolerance = default_tolerance(grid) if tolerance is None else number("tolerance", tolerance, POSITIVE)
+    tolerance = _tolerance(grid, tolerance)
     best = None
-    for index, start in enumerate(_STARTS[select]):
-        solution = _attempt(game, grid, start, tolerance, rounds, seed + index, progress)
+    for index, sweeps in enumerate(_SWEEPS if rounds else _SWEEPS[:1]):
+        solution = _attempt(game, grid, Start(_LEVELS[select], sweeps), tolerance, rounds, seed + index, progress)
         best = solution if best is None or solution.max_gain < best.max_gain else best
         if best.converged:
             break
     assert best is not None
     best.warn_unless_converged()
     return best
+
+
+def find_equilibria(
+    game: ce.Game | str,
+    *,
+    starts: int = 8,
+    separation: float = 0.01,
+    trust_points: int | None = None,
+    damage_points: int | None = None,
+    actions: int | Sequence[float] | Array | None = None,
+    tolerance: float | None = None,
+    max_iterations: int = _ROUNDS,
+    seed: int = 0,
+    progress: bool = False,
+) -> list[Solution]:
+    """The distinct certified equilibria found from `starts` starts, the most valuable first. Others may exist.
+
+    A grid game has many equilibria that differ in a few states. Two count as distinct if their values differ, on
+    average over the grid, by more than `separation` × the range that values could have.
+    """
+    game = ce.load(game)
+    grid = GridGame(smallest_copy(game), trust_points, damage_points, actions)
+    tolerance, rounds = _tolerance(grid, tolerance), whole_number("max_iterations", max_iterations, least=0)
+    apart = number("separation", separation, POSITIVE) * value_range(grid)
+    rng = np.random.default_rng(whole_number("seed", seed, least=0))
+    beginnings = [Start(level, sweeps) for sweeps in _SWEEPS[:2] for level in _LEVELS.values()]
+    beginnings += [Start(rng.random(), int(rng.choice(_SWEEPS))) for _ in range(whole_number("starts", starts) - 4)]
+    found: list[Solution] = []
+    for index, start in enumerate(beginnings[:starts]):
+        solution = _attempt(game, grid, start, tolerance, rounds, seed + index, progress)
+        if solution.converged and all(np.abs(solution.values - other.values).mean() > apart for other in found):
+            found.append(solution)
+    if not found:
+        solution.warn_unless_converged()
+    return sorted(found, key=lambda solution: -solution.values.mean())

@@ -18,7 +18,12 @@ from coopetition_solvers.solver.local import Work, forget_candidates
 from coopetition_solvers.solver.newton import newton
 from coopetition_solvers.solver.relaxation import SETTLED, TANGLED, Marks, relax
 
-P = dict(sweeps=8, cluster=150, active=25, tries=6, steps=6, clusters=4, memory=2, patient=True)
+_SWEEPS = 4  # of one group in one round; regrouping often keeps the groups small
+_CLUSTERS = 8  # untangled in one round
+_CLUSTER_STATES = 60
+_ACTIVE_STATES = 15  # of a cluster, mixed by Newton's method
+_TRIES = 6  # at one cluster
+_STEPS = 6  # of Newton's method in one try
 
 
 class Settler:
@@ -28,39 +33,40 @@ class Settler:
         self.tables, self.work = tables, work
         self._scratch = new_scratch(tables)
         self._rng = np.random.default_rng(seed)
-        self._recent: list[sparse.csr_array] = []
+        self._last_moves: sparse.csr_array | None = None
 
     def rounds(self) -> Iterator[float]:
         """Run rounds until one finds nothing to change, yielding the share of settled states after each other one."""
         while True:
-            marks = self.round(P["patient"])
+            marks = self.round(patient=True)
             if not marks.changes.any() and (marks.status == SETTLED).all():
                 return
             yield float((marks.status == SETTLED).mean())
 
     def round(self, patient: bool) -> Marks:
+        """One pass over the grid. An impatient one visits every state, as a last word on a solve that has stalled."""
         forget_candidates(self.work.play)
         graph = self._graph()
         order, starts = components(graph)
         marks = Marks.blank(len(order))
-        self._relax(order, starts, marks, P["sweeps"], patient)
+        self._relax(order, starts, marks, _SWEEPS, patient)
         heat = marks.changes * (marks.status == TANGLED)
-        for _ in range(P["clusters"] if patient else 0):
+        for _ in range(_CLUSTERS if patient else 0):
             if heat.max() < 3:
                 break
             tangled = order[marks.status[order] == TANGLED]
             centre = int(np.argmax(heat[tangled] + self._rng.random(len(tangled))))
             near = breadth_first_order(graph[tangled][:, tangled], centre, return_predecessors=False)
-            cluster = tangled[np.sort(near[: P["cluster"]])]
+            cluster = tangled[np.sort(near[:_CLUSTER_STATES])]
             self._untangle(cluster, marks.changes)
             heat[cluster] = 0
         return marks
 
     def _graph(self) -> sparse.csr_array:
-        """The moves of the last few rounds together, since states that take turns may never be linked in one."""
-        moves = markov_chain(self.tables, self.work.play)[0].astype(np.bool_)
-        self._recent = [moves, *self._recent[: P["memory"]]]
-        return sum(self._recent[1:], moves)
+        """The moves of this round and the last together, since states that take turns may never be linked in one."""
+        moves = markov_chain(self.tables, self.work.play)[0]
+        earlier, self._last_moves = self._last_moves, moves
+        return moves if earlier is None else moves + earlier
 
     def _relax(self, order: Indices, starts: Indices, marks: Marks, sweeps: int, patient: bool) -> None:
         relax(self.tables, self.work, order, starts, marks, sweeps, patient, self._seed(), self._scratch)
@@ -69,12 +75,12 @@ class Settler:
         """Hand the cluster's most restless states to Newton's method, and more of them while others keep changing."""
         marks = Marks.blank(len(changes))
         marks.changes[cluster] = changes[cluster]
-        for _ in range(P["tries"]):
+        for _ in range(_TRIES):
             heat = marks.changes[cluster] + 1000 * marks.held[cluster]
-            hottest = np.argsort(-heat, kind="stable")[: P["active"]]
+            hottest = np.argsort(-heat, kind="stable")[:_ACTIVE_STATES]
             active = cluster[np.sort(hottest[heat[hottest] >= 2])]
             marks.held[active] = True
-            newton(self.tables, self.work, cluster, active, P["steps"], self._seed(), self._scratch)
+            newton(self.tables, self.work, cluster, active, _STEPS, self._seed(), self._scratch)
             self._relax(cluster, np.array([0, len(cluster)]), marks, 2, False)
             if marks.status[cluster[0]] == SETTLED:
                 return

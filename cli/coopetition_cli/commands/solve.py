@@ -1,0 +1,120 @@
+"""`coopetition solve`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import coopetition_env as ce
+from coopetition_cli.options import (
+    GameArgument,
+    JsonOption,
+    PlotOption,
+    SeedOption,
+    SelectOption,
+    SetOption,
+    check_outputs,
+    load_game,
+)
+from coopetition_cli.output import note, print_json, print_table
+from coopetition_cli.solving import certificate, exit_unless_converged, quietly
+
+if TYPE_CHECKING:
+    from coopetition_solvers import Optimum, Solution
+
+_LISTED_ACTORS = 8
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)
+
+
+def solve(
+    game: GameArgument,
+    trust_points: Annotated[int | None, typer.Option(help="Grid points for a link's trust (21 in a dyad).")] = None,
+    damage_points: Annotated[int | None, typer.Option(help="Grid points for a link's damage (6 in a dyad).")] = None,
+    actions: Annotated[int | None, typer.Option(help="How many actions an actor has (41).")] = None,
+    select: SelectOption = "high",
+    search: Annotated[
+        int | None, typer.Option(metavar="STARTS", min=1, help="List the distinct equilibria from this many starts.")
+    ] = None,
+    planner: Annotated[bool, typer.Option("--planner", help="Also give the share of attainable welfare.")] = False,
+    tolerance: Annotated[float | None, typer.Option(help="The largest gain that counts as none.")] = None,
+    max_iterations: Annotated[int, typer.Option(help="Rounds of settling in each attempt.")] = 100,
+    out: Annotated[Path | None, typer.Option("--out", "-o", metavar="FILE", help="Save the solution.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the finite game as .npz arrays.")] = None,
+    settings: SetOption = None,
+    seed: SeedOption = 0,
+    plot: PlotOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve for a Markov perfect equilibrium on a grid. The exit status is 1 if it misses its tolerance."""
+    import coopetition_solvers as cs
+
+    check_outputs(out, export, plot=plot)
+    loaded = load_game(game, settings)
+    grid: dict[str, Any] = {"trust_points": trust_points, "damage_points": damage_points, "actions": actions}
+    effort: dict[str, Any] = {"tolerance": tolerance, "max_iterations": max_iterations, "seed": seed, "progress": True}
+    if search is not None and select != "high":
+        raise ce.InputError("--search tries both high and low starts, so leave out --select")
+    began = time.perf_counter()
+    with quietly():
+        if search is None:
+            solutions = [cs.solve(loaded, select=select, **grid, **effort)]
+        else:
+            solutions = cs.find_equilibria(loaded, starts=search, **grid, **effort)
+    seconds = time.perf_counter() - began
+    if not solutions:
+        note(f"error: NOT CONVERGED: none of the {search} starts reached a certified equilibrium")
+        raise typer.Exit(1)
+    optimum = cs.planner_optimum(loaded, **grid) if planner else None
+
+    results = [_result(solution, optimum) for solution in solutions]
+    if as_json:
+        others = {} if search is None else {"equilibria": results}
+        print_json({"game": loaded.name, "actors": loaded.actors, "seconds": seconds, **results[0], **others})
+    else:
+        for solution, result in zip(solutions, results, strict=True):
+            _print_result(solution, result)
+    _write_files(solutions[0], out, export, plot)
+    exit_unless_converged(solutions)
+
+
+def _result(solution: Solution, optimum: Optimum | None) -> dict[str, Any]:
+    game = solution.game
+    first = solution.policy(game.initial_trust, game.initial_damage)
+    result = {**certificate(solution), "value": solution.value(), "first_action": first}
+    if optimum is not None:
+        result |= {"planner_welfare": optimum.welfare(), "welfare_share": optimum.share(solution)}
+    return result
+
+
+def _print_result(solution: Solution, result: dict[str, Any]) -> None:
+    verdict = "Certified" if solution.converged else "NOT CONVERGED"
+    typer.echo(f"{solution.game.name} on {solution.grid}")
+    typer.echo(f"{verdict}: the largest gain is {solution.max_gain:.2g}, for a tolerance of {solution.tolerance:.2g}.")
+    typer.echo(f"Found by {solution.method}; {solution.mixed_share:.1%} of states mix.")
+    if "welfare_share" in result:
+        share = f"{result['welfare_share']:.1%}" if result["planner_welfare"] > 0 else "an undefined share"
+        typer.echo(f"From the start it reaches {share} of the planner's welfare, {result['planner_welfare']:.2f}.")
+    typer.echo()
+    rows = list(zip(solution.game.actors, result["value"], result["first_action"], strict=True))
+    title = f"The first {_LISTED_ACTORS} of {len(rows)} actors" if len(rows) > _LISTED_ACTORS else ""
+    print_table(("actor", "value at the start", "first action"), rows[:_LISTED_ACTORS], title)
+
+
+def _write_files(solution: Solution, out: Path | None, export: Path | None, plot: Path | None) -> None:
+    if out is not None:
+        solution.save(out)
+    if export is not None:
+        solution.export(export)
+    if plot is not None:
+        from coopetition_env.files.figures import save_figure
+        from coopetition_solvers.maps import draw_solution
+
+        save_figure(draw_solution(solution), plot)
+    for path in filter(None, (out, export, plot)):
+        note(f"wrote {path}")

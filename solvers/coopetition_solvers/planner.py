@@ -1,0 +1,119 @@
+"""The planner's optimum: the joint play that maximises welfare, the sum of all actors' discounted utilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import coopetition_env as ce
+from coopetition_env.model.checks import Array, Indices
+from coopetition_env.resources import check_memory
+from coopetition_solvers.grid import GridGame, Profile, profile_values
+from coopetition_solvers.policy import GridTable, grid_policy
+from coopetition_solvers.solution import Solution
+from coopetition_solvers.solver.solve import smallest_copy, value_range
+from coopetition_solvers.threads import parallel_map
+
+_MOST_CHOICES = 1e9  # states × joint actions in one sweep, when the caller leaves the actions to us
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """The planner's `policy`, and what it is worth on `grid`."""
+
+    game: ce.Game
+    grid: GridGame
+    policy: ce.Policy
+    _values: GridTable
+
+    def welfare(self, trust: ArrayLike | None = None, damage: ArrayLike | None = None) -> Array:
+        """The highest welfare at `(..., n_links)` states, by default at the game's start."""
+        welfare: Array = self._values.at_start(trust, damage).sum(axis=-1)
+        return welfare
+
+    def share(self, solution: Solution, trust: ArrayLike | None = None, damage: ArrayLike | None = None) -> Array:
+        """The equilibrium's welfare over the planner's. NaN where the planner's is not positive."""
+        if solution.game != self.game:
+            raise ce.InputError(f"the solution is for another game than this optimum of {self.game.name}")
+        best = self.welfare(trust, damage)
+        share: Array = solution.value(trust, damage).sum(axis=-1) / np.where(best > 0, best, np.nan)
+        return share
+
+
+class _Planner:
+    """Bellman sweeps over all joint actions. Welfare is linear in trust, and each actor moves its own views."""
+
+    def __init__(self, grid: GridGame) -> None:
+        game, n_actions = grid.game, grid.actions.shape[1]
+        self.grid = grid
+        joint = float(n_actions) ** game.n_actors
+        check_memory(40 * joint * (grid.tables.size[-1] + game.n_links), "the planner's table of joint actions")
+        # The last actor's action comes first, to match the order of the products in `_best_in_block`.
+        actions = np.moveaxis(np.stack(np.meshgrid(*grid.actions, indexing="ij"), -1), -2, 0).reshape(-1, game.n_actors)
+        dynamics = ce.Dynamics(game)
+        self.base = dynamics.utility(np.zeros(game.n_links), actions).sum(-1)
+        self.per_trust = np.stack(
+            [dynamics.utility(unit, actions).sum(-1) - self.base for unit in np.eye(game.n_links)]
+        )
+        self.trust = grid.states()[0].reshape(*grid.tables.size, game.n_links)
+
+    def _best_in_block(self, following: Array, nodes: tuple[int, ...]) -> tuple[Array, Indices]:
+        """The states where every actor but the last is at `nodes`."""
+        moves, n_actions = self.grid.moves, self.grid.actions.shape[1]
+        onward = following.reshape(1, -1)
+        for move, node in zip(moves, nodes, strict=False):
+            rows = move[node * n_actions : (node + 1) * n_actions].toarray()
+            onward = (rows @ onward.reshape(len(onward), move.shape[1], -1)).reshape(len(onward) * n_actions, -1)
+        worth = (moves[-1] @ np.ascontiguousarray(onward.T)).reshape(moves[-1].shape[1], -1)
+        worth += self.base
+        worth += self.trust[nodes] @ self.per_trust
+        return worth.max(axis=1), worth.argmax(axis=1)
+
+    def sweep(self, welfare: Array) -> tuple[Array, Indices]:
+        """The (S,) best welfare one period before `welfare`, and the (S, N) actions that reach it."""
+        grid, following = self.grid, self.grid.game.discount * welfare
+        blocks = parallel_map(lambda nodes: self._best_in_block(following, nodes), np.ndindex(*grid.tables.size[:-1]))
+        best, joint = map(np.concatenate, zip(*blocks, strict=True))
+        choice = np.column_stack(np.unravel_index(joint, (grid.actions.shape[1],) * grid.game.n_actors))
+        return best, np.roll(choice, -1, axis=1)
+
+    def optimum(self) -> Profile:
+        """By backward induction, or by policy iteration from the highest actions."""
+        grid, game = self.grid, self.grid.game
+        if game.horizon is not None:
+            welfare, periods = np.zeros(grid.n_states), []
+            for _ in range(game.horizon):
+                welfare, choice = self.sweep(welfare)
+                periods.append(choice)
+            return Profile.pure(np.array(periods[::-1]))
+        choice = np.full((grid.n_states, game.n_actors), grid.actions.shape[1] - 1)
+        while True:
+            welfare = profile_values(grid, Profile.pure(choice)).sum(axis=0)
+            best, improved = self.sweep(welfare)
+            if (best - welfare).max() <= 1e-10 * max(value_range(grid), np.abs(welfare).max()):
+                return Profile.pure(choice)
+            choice = improved
+
+
+def planner_optimum(
+    game: ce.Game | str,
+    *,
+    trust_points: int | None = None,
+    damage_points: int | None = None,
+    actions: int | Sequence[float] | Array | None = None,
+) -> Optimum:
+    """The most welfare that joint play can reach on a grid, which is chosen as in `solve`.
+
+    The work grows with actions^N, so with over two actors the default is fewer actions than the solver's 41.
+    """
+    game = ce.load(game)
+    grid = GridGame(smallest_copy(game), trust_points, damage_points, actions)
+    if actions is None and grid.game.n_actors > 2:
+        budget = _MOST_CHOICES / grid.n_states / (game.horizon or 1)
+        count = next((count for count in (41, 21, 11) if count**grid.game.n_actors <= budget), 5)
+        grid = GridGame(grid.game, trust_points, damage_points, count)
+    play = _Planner(grid).optimum()
+    return Optimum(
+        game, grid, grid_policy(game, grid, play), GridTable.first_period(game, grid, profile_values(grid, play))
+    )

@@ -1,0 +1,76 @@
+import json
+
+import pytest
+from PIL import Image
+
+import coopetition_env as ce
+import coopetition_solvers as cs
+from coopetition_solvers import propositions
+
+SMALL = ("--trust-points", 6, "--damage-points", 2, "--actions", 11)
+
+
+@pytest.mark.parametrize("name", ["HoldUp-v0", "Deadline-v0", "Triad-v0", "Pairs-v0"])
+def test_solve_writes_its_files(cli, tmp_path, name):
+    files = ("-o", tmp_path / "solution", "--plot", tmp_path / "maps.png", "--export", tmp_path / "game.npz")
+    result = cli("solve", name, *SMALL, *files, "--planner", "--json")
+    printed = json.loads(result.stdout)
+    assert (result.exit_code, printed["converged"]) == (0, True)
+    assert 0 < printed["welfare_share"] <= 1
+    assert cs.load(tmp_path / "solution").value().tolist() == printed["value"]
+    assert Image.open(tmp_path / "maps.png").width > 1000
+    assert (tmp_path / "game.npz").exists()
+
+
+def test_solve_fails_loudly_when_it_misses_its_tolerance(cli):
+    result = cli("solve", "TippingPoint-v0", "--max-iterations", 0)
+    assert result.exit_code == 1
+    assert "NOT CONVERGED" in result.stdout
+    assert "NOT CONVERGED" in result.stderr
+
+
+def test_solve_lists_the_equilibria_of_a_search(cli):
+    result = cli("solve", "TwoEquilibria-v0", "--search", 2, "--trust-points", 11, "--damage-points", 3)
+    assert result.stdout.count("Certified") == 2
+
+
+def test_a_network_is_refused_in_one_line(cli):
+    result = cli("solve", "Network-v0")
+    assert (result.exit_code, result.stderr.count("\n")) == (2, 1)
+
+
+def test_gains_fall_along_the_ladder(cli, tmp_path):
+    ladder = ("--ladder", "3x2x5,11x4x21", "--starts", 32)
+    result = cli("refine", "TrustBuilding-v0", *ladder, "--json", "--plot", tmp_path / "ladder.png")
+    rough, fine = json.loads(result.stdout)["grids"]
+    assert fine["gain"] < rough["gain"] / 5
+    assert fine["value"] == pytest.approx(fine["grid_value"], rel=0.01)
+    assert cli("refine", "TrustBuilding-v0", "--ladder", "3x2").exit_code == 2
+
+
+def test_the_demo_runs_from_dependency_rows_to_a_figure(cli, root, tmp_path):
+    scenario = root / "examples" / "renault_nissan.toml"
+    printed = json.loads(cli("demo", scenario, "--steps", 8192, "--plot", tmp_path / "demo.png", "--json").stdout)
+    assert [row[2] for row in printed["dependencies"]] == pytest.approx([0.745, 0.6])
+    policies = printed["policies"]
+    assert list(policies) == ["MPE", "PPO", "myopic", "static"]
+    assert policies["MPE"]["gain"] < 0.005 < policies["myopic"]["gain"]
+    assert policies["MPE"]["value"] > policies["myopic"]["value"] > policies["static"]["value"]
+    assert Image.open(tmp_path / "demo.png").width > 1000
+
+
+def test_the_propositions_get_verdicts_and_figures(cli, tmp_path):
+    first, second, third = json.loads(cli("reproduce", "propositions", "-o", tmp_path, "--json").stdout)["propositions"]
+    assert first["verdict"] == "holds in part"
+    assert min(first["figures"]["rising_above_baseline"], first["figures"]["falling_below_baseline"]) > 0.9
+    assert second["verdict"] == "holds"
+    assert third["figures"]["periods_low_TippingPoint-v0"] > third["figures"]["periods_low_TrustBuilding-v0"] > 0
+    assert len(list(tmp_path.glob("proposition-*.png"))) == 3
+
+
+def test_the_verdicts_fail_where_trust_has_no_effect():
+    def without_reciprocity(name, select):
+        return cs.solve(ce.load(name).replace(reciprocity=0), select=select, trust_points=3, damage_points=2)
+
+    assert propositions.cooperation_rises_with_trust(without_reciprocity).verdict == "fails"
+    assert propositions.violations_last(without_reciprocity).verdict == "fails"
