@@ -22,6 +22,8 @@ from coopetition_env.resources import check_memory
 Mask: TypeAlias = NDArray[np.bool_]
 Seeds: TypeAlias = int | Sequence[int | None] | None
 
+_BYTES_PER_NUMBER_SEEN = 20  # two observations, and the bounds of a vector environment's space
+
 
 class Batch:
     """`size` copies of one game: their states, periods and random keys, and the options that they are played under."""
@@ -31,9 +33,10 @@ class Batch:
         self.game, self.size, self.options = game, size, options
         what = f"a batch of {size:,} games of {game.n_actors:,} actors and {game.n_links:,} links"
         per_game = 56 * game.n_links + 48 * game.n_actors  # the state, noise, results, and the draws of a reset
-        check_memory(size * per_game, what)
+        fewest_seen = 6 * game.n_links if options.neighbours is None else 0  # known before the observer is built
+        check_memory(size * (per_game + _BYTES_PER_NUMBER_SEEN * fewest_seen), what)
         self.observer = Observer(game, observation=options.observation, neighbours=options.neighbours)
-        check_memory(size * (per_game + 20 * game.n_actors * self.observer.size), what)
+        check_memory(size * (per_game + _BYTES_PER_NUMBER_SEEN * game.n_actors * self.observer.size), what)
         self.set_max_cycles(options.max_cycles)
 
         #: The actions that mean 0 and `max_action`, unless actions are raw.

@@ -61,7 +61,7 @@ class Screen:
             print(self.text())
         elif pyplot.fignum_exists(canvas.figure.number):  # a window that the user has closed stays closed
             self._window.set_data(self.picture(last_period))
-            canvas.draw_idle()
+            canvas.draw()
             canvas.start_event_loop(1 / fps)
 
     def close(self) -> None:
