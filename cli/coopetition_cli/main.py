@@ -1,7 +1,5 @@
 """The entry point: gathers the commands, and turns expected failures into one line."""
 
-import importlib
-import importlib.util
 import sys
 from typing import Annotated, Any, NoReturn
 
@@ -9,12 +7,21 @@ import typer
 from typer.core import TyperGroup
 
 import coopetition_env as ce
-from coopetition_env.errors import MissingExtraError
-
-_COMMANDS = (
-    *("catalogue", "simulate", "solve", "refine", "train", "evaluate", "demo", "benchmark"),
-    *("importing", "calibrate", "sweep", "reproduce"),
+from coopetition_cli.commands import (
+    benchmark,
+    calibrate,
+    catalogue,
+    demo,
+    evaluate,
+    importing,
+    refine,
+    reproduce,
+    simulate,
+    solve,
+    sweep,
+    train,
 )
+from coopetition_env.errors import MissingExtraError
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -52,9 +59,21 @@ def _root(
     """Simulate, solve and learn the dynamic trust game, and measure how far a policy is from equilibrium."""
 
 
-for _name in _COMMANDS:
-    if importlib.util.find_spec(f"coopetition_cli.commands.{_name}"):
-        importlib.import_module(f"coopetition_cli.commands.{_name}").register(app)
+for _module in (
+    demo,
+    catalogue,
+    simulate,
+    solve,
+    refine,
+    train,
+    evaluate,
+    benchmark,
+    importing,
+    calibrate,
+    sweep,
+    reproduce,
+):
+    _module.register(app)
 
 
 def main() -> None:

@@ -50,7 +50,8 @@ def cooperation_rises_with_trust(solved: Solver) -> Finding:
         "TwoEquilibria-v0, low": solved("TwoEquilibria-v0", "low"),
     }
     change, side = map(np.concatenate, zip(*map(trust_slopes, cases.values()), strict=True))
-    figures, evidence = {}, []
+    figures: dict[str, float] = {}
+    evidence = []
     for name, lines in (("above", change[side > 0]), ("below", change[side < 0])):
         rising, falling = float((lines > 0).mean()), float((lines < 0).mean())
         figures |= {f"rising_{name}_baseline": rising, f"falling_{name}_baseline": falling}

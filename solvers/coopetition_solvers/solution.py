@@ -14,6 +14,7 @@ from coopetition_env.files.bundle import load_bundle, save_bundle
 from coopetition_env.model.checks import Array
 from coopetition_solvers.grid import GridGame, Profile
 from coopetition_solvers.grid.export import export_arrays, save_arrays
+from coopetition_solvers.grid.layout import MAX_SUPPORT
 from coopetition_solvers.policy import GridTable, grid_policy
 
 FORMAT = 1
@@ -77,14 +78,13 @@ class Solution:
             "method": self.method,
         }
         mixed = np.flatnonzero(self.profile.weight[..., 1])
-        width = self.profile.weight.shape[-1]
-        arrays = {
+        arrays: dict[str, NDArray[Any]] = {
             "actions": self.grid.actions,
             "values": self.values,
             "choice": self.profile.choice[..., 0],
             "mixed": mixed,
-            "mixed_choice": self.profile.choice.reshape(-1, width)[mixed],
-            "mixed_weight": self.profile.weight.reshape(-1, width)[mixed],
+            "mixed_choice": self.profile.choice.reshape(-1, MAX_SUPPORT)[mixed],
+            "mixed_weight": self.profile.weight.reshape(-1, MAX_SUPPORT)[mixed],
         }
         save_bundle(path, "solution", FORMAT, header, arrays)
 
@@ -111,8 +111,9 @@ def load(path: PathLike) -> Solution:
         grid_game = Game.from_dict(header["grid_game"])
         grid = GridGame(grid_game, trust_points, damage_points, arrays["actions"], header["reduce"])
         profile = Profile.pure(arrays["choice"])
-        for whole, key in zip(profile, ("mixed_choice", "mixed_weight"), strict=True):
-            whole.reshape(-1, whole.shape[-1])[arrays["mixed"], : arrays[key].shape[1]] = arrays[key]
+        places = arrays["mixed"], slice(arrays["mixed_choice"].shape[1])
+        profile.choice.reshape(-1, MAX_SUPPORT)[places] = arrays["mixed_choice"]
+        profile.weight.reshape(-1, MAX_SUPPORT)[places] = arrays["mixed_weight"]
         if arrays["values"].shape[-1] != grid.n_states or arrays["choice"].size != arrays["values"].size:
             raise ValueError("its tables do not match its grid")
         certificate = header["max_gain"], header["tolerance"], header["method"]

@@ -14,7 +14,7 @@ GRID = {"trust_points": 3, "damage_points": 2, "actions": 5}
     [
         ce.load("HoldUp-v0").replace(**COSTLY, baseline=[2.5, 1.0]),
         ce.load("HoldUp-v0").replace(**COSTLY, baseline=[2.5, 1.0], horizon=5),
-        ce.load("Triad-v0").replace(reciprocity=0.04, complementarity=0.6, baseline=[1, 2, 3]),
+        ce.load("Triad-v0").replace(reciprocity=0.07, complementarity=0.6, baseline=[1, 2, 3]),
     ],
     ids=["dyad", "finite", "triad"],
 )

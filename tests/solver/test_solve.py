@@ -28,7 +28,7 @@ def test_without_reciprocity_the_static_equilibrium_is_played_everywhere(n_actor
     ("name", "values", "within"),
     [
         ("TrustBuilding-v0", 47.9, 0.15),
-        ("TrustRepair-v0", 33.85, 0.5),
+        ("TrustRepair-v0", 33.85, 0.45),
         ("TippingPoint-v0", 26.5, 0.1),
         ("HoldUp-v0", [51.7, 43.3], 0.1),
         ("RenaultNissan-v0", [49.4, 47.9], 0.2),
@@ -38,7 +38,9 @@ def test_without_reciprocity_the_static_equilibrium_is_played_everywhere(n_actor
 def test_built_in_dyads_are_certified_with_their_known_values(name, values, within):
     solution = cs.solve(name)
     assert solution.max_gain <= 1e-6 * solution.grid.utility_spread / (1 - solution.game.discount)
-    assert solution.value() == pytest.approx(np.broadcast_to(values, solution.game.n_actors), abs=within)
+    played = ce.simulate(solution.game, solution.policy, 400).value
+    assert played == pytest.approx(solution.value(), rel=0.01)
+    assert played == pytest.approx(np.broadcast_to(values, solution.game.n_actors), abs=within)
 
 
 def test_the_policy_is_near_equilibrium_in_the_continuous_game(trust_building):

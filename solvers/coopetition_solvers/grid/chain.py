@@ -56,8 +56,8 @@ def components(matrix: sparse.csr_array) -> tuple[Indices, Indices]:
 
 @kernel
 def _substitute(
-    rows: Indices,
-    to: Indices,
+    rows: NDArray[np.integer],
+    to: NDArray[np.integer],
     chance: Array,
     order: Indices,
     starts: Indices,

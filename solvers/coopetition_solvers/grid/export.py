@@ -32,7 +32,8 @@ def export_arrays(grid: GridGame, play: Profile, values: Array) -> dict[str, NDA
     moves = [matrix.toarray().reshape(-1, n_actions, matrix.shape[1]) for matrix in grid.moves]
     strategy = np.zeros((*play.choice.shape[:-1], n_actions))
     used = np.nonzero(play.weight)
-    strategy[(*used[:-1], play.choice[used])] = play.weight[used]
+    places: tuple[Any, ...] = (*used[:-1], play.choice[used])
+    strategy[places] = play.weight[used]
     arrays = {
         "format": np.array(FORMAT),
         "discount": np.array(game.discount),

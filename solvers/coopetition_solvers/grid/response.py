@@ -37,7 +37,10 @@ def _bellman(
 def bellman(tables: Tables, play: Profile, actor: int, value: Array) -> tuple[BestResponse, Array]:
     """One period before `value`: the actor's best action against `play` with its worth, and the worth of `play`."""
     best, kept = BestResponse(np.empty(len(value)), np.empty(len(value), np.int16)), np.empty(len(value))
-    in_slices(lambda *span: _bellman(tables, play, actor, value, *span, best, kept, new_scratch(tables)), len(value))
+    in_slices(
+        lambda start, stop: _bellman(tables, play, actor, value, start, stop, best, kept, new_scratch(tables)),
+        len(value),
+    )
     return best, kept
 
 

@@ -49,7 +49,7 @@ def view_transitions(game: Game, links: Indices, actions: Array, points: tuple[i
             _roundings(new_trust, points[0]), _roundings(new_damage, points[1])
         ):
             columns = (trust_node * points[1] + damage_node) @ strides
-            total += sparse.csr_array((chance * p * q, columns, np.arange(len(rows) + 1)), shape=total.shape)
+            total = total + sparse.csr_array((chance * p * q, columns, np.arange(len(rows) + 1)), shape=total.shape)
     total.eliminate_zeros()
     return total
 

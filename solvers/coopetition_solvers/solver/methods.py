@@ -51,13 +51,17 @@ def _certify(grid: GridGame, play: Profile, method: str) -> Outcome:
     return Outcome(play, values, float(gain.max()), method)
 
 
+def _iterate_values(grid: GridGame, play: Profile, sweeps: int, slack: float, report: Report) -> None:
+    values = np.zeros((grid.game.n_actors, grid.n_states))
+    for done in range(sweeps):
+        values = sweep(grid.tables, play, values, slack, 2 if done else _TURNS)[0]
+        report(0.2 * done / sweeps)
+
+
 def stationary(grid: GridGame, start: Start, tolerance: float, rounds: int, seed: int, report: Report) -> Outcome:
     """Value iteration from `start`, then up to `rounds` rounds of settling."""
     play, slack = start.profile(grid), _SLACK * tolerance
-    values = np.zeros((grid.game.n_actors, grid.n_states))
-    for done in range(start.sweeps):
-        values = sweep(grid.tables, play, values, slack, 2 if done else _TURNS)[0]
-        report(0.2 * done / start.sweeps)
+    _iterate_values(grid, play, start.sweeps, slack, report)
     settler = Settler(grid.tables, Work.on(play, profile_values(grid, play), True, slack), seed)
     method = f"value iteration from {start}, settled after sweep {start.sweeps}"
     while True:
@@ -69,12 +73,12 @@ def stationary(grid: GridGame, start: Start, tolerance: float, rounds: int, seed
         outcome = _certify(grid, play, method)
         if outcome.max_gain <= tolerance or not rounds:
             return outcome
-        rounds -= 1
+        rounds -= 1  # every state is within the slack, yet the regrets add up to too much
         settler.work = settler.work._replace(slack=settler.work.slack / 4)
 
 
 def backward(grid: GridGame, horizon: int, start: Start, tolerance: float, seed: int, report: Report) -> Outcome:
-    """Backward induction. Each period's games are approached from `start`, and mixed where they need it."""
+    """Backward induction. The last period is approached from `start`, and each earlier one from the play after it."""
     tables = grid.tables
     slack = tolerance / (grid.game.discount ** np.arange(horizon)).sum() / 2
     first = start.profile(grid)
@@ -88,6 +92,8 @@ def backward(grid: GridGame, horizon: int, start: Start, tolerance: float, seed:
             _mix(grid, stage, following, circling, slack, seed)
             values = sweep(tables, stage, following, slack, 0)[0]
         following = values
+        if period:
+            play.choice[period - 1, ..., 0] = stage.choice[..., 0]
         report(0.7 * (horizon - period) / horizon)
     return _certify(grid, play, f"backward induction from {start}")
 

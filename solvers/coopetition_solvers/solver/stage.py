@@ -55,7 +55,9 @@ def sweep(tables: Tables, play: Profile, following: Array, slack: float, rounds:
     """
     values, regret = np.empty(following.shape), np.empty(following.shape[1])
     in_slices(
-        lambda *span: _sweep(tables, play, following, slack, rounds, *span, values, regret, new_scratch(tables)),
+        lambda start, stop: _sweep(
+            tables, play, following, slack, rounds, start, stop, values, regret, new_scratch(tables)
+        ),
         len(regret),
     )
     return values, regret
