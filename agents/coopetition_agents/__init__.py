@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     import torch
 
     from coopetition_agents.policies.trained import TrainedPolicy
+    from coopetition_agents.vec_env import SharedVecEnv
     from coopetition_env.model.torch_dynamics import TorchDynamics
 
-__all__ = ["ALGORITHMS", "TorchDynamics", "TrainedPolicy", "load", "scripted", "train"]
+__all__ = ["ALGORITHMS", "SharedVecEnv", "TorchDynamics", "TrainedPolicy", "load", "scripted", "train"]
 
 ALGORITHMS = ("ppo", "sac", "mappo", "gradient")
 _NEED_TORCH = {
+    "SharedVecEnv": "coopetition_agents.vec_env",
     "TorchDynamics": "coopetition_env.model.torch_dynamics",
     "TrainedPolicy": "coopetition_agents.policies.trained",
 }

@@ -75,5 +75,5 @@ def platform(n_actors: int = 16) -> Game:
         share=hub_and_firms(3, 1) / (n_actors + 2),
         build_rate=hub_and_firms(0.15, 0.3),
         erosion_rate=hub_and_firms(0.45, 0.3),
-        reciprocity=hub_and_firms(0.1, 0.36) / np.diff(game.link_starts),
+        reciprocity=hub_and_firms(0.08, 0.33) / np.diff(game.link_starts),
     )

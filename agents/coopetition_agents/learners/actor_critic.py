@@ -1,6 +1,6 @@
 """What the two PyTorch learners share: an actor, a critic with a value per actor, and games that they play."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -36,7 +36,8 @@ class ActorCritic(Learner):
     def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
         super().__init__(game, settings, device)
         self.actor = MLP.random(len(self.inputs), settings.hidden, self.copies, FIRST_LEVEL).to(device)
-        self.critic = MLP.random(len(self.inputs), settings.hidden, self.copies).to(device)
+        critic_inputs = self.critic_inputs(torch.zeros(1, 1, len(self.inputs))).shape[-1]
+        self.critic = MLP.random(critic_inputs, settings.hidden, self.copies).to(device)
         self.optimizer = torch.optim.Adam(
             [*self.actor.parameters(), *self.critic.parameters()], fused=True, betas=(0.9, 0.99)
         )
@@ -62,9 +63,12 @@ class ActorCritic(Learner):
     def signal_noise(self, like: Tensor) -> Tensor | None:
         return torch.randn_like(like) if self.game.noisy else None
 
+    def critic_inputs(self, features: Tensor) -> Tensor:
+        return features
+
     def value(self, features: Tensor, period: Tensor, *, frozen: bool = False) -> Tensor:
         """`(rows, N)`, in the units of `scale`. With a horizon it shrinks with the time left, to 0 at the end."""
-        value: Tensor = self.critic(features, frozen=frozen)
+        value: Tensor = self.critic(self.critic_inputs(features), frozen=frozen)
         horizon, discount = self.game.horizon, self.game.discount
         if horizon is None:
             return value
@@ -72,16 +76,16 @@ class ActorCritic(Learner):
         return value * (left / horizon if discount == 1 else (1 - discount**left) / (1 - discount**horizon)) ** 0.5
 
     @torch.no_grad()
-    def play(self, exploration: Tensor | None = None) -> Experience:
-        """Play a round. `exploration`, `(PERIODS, games, N)`, is added to the actors' levels."""
+    def play(self, explore: Callable[[Tensor], Tensor] | None = None) -> Experience:
+        """Play a round. `explore` turns the actor network's output into the levels that are played."""
         games = self.games
         games.shake()
         state, period = (games.trust, games.damage), games.period
         rows = []
-        for step in range(self.PERIODS):
+        for _ in range(self.PERIODS):
             features = self.inputs(state, period)
             mean = self.actor(features)
-            level = mean if exploration is None else mean + exploration[step]
+            level = explore(mean) if explore else mean
             trust, damage, utility = self.dynamics.step(*state, self.actions(level), self.signal_noise(state[0]))
             rows.append((*state, period, features, mean, level, utility, self.value(features, period)))
             state, period = (trust, damage), (period + 1) % (self.game.horizon or 1)
@@ -107,8 +111,8 @@ class ActorCritic(Learner):
         count = min(count, max(1, len(order) // 2))
         return zip(*(column.index_select(0, order).tensor_split(count) for column in columns), strict=True)
 
-    def critic_loss(self, features: Tensor, period: Tensor, target: Tensor) -> Tensor:
-        return ((self.value(features, period) - target).square() * self.weight).mean()
+    def critic_error(self, features: Tensor, period: Tensor, target: Tensor) -> Tensor:
+        return (self.value(features, period) - target).square()
 
     def descend(self, loss: Tensor, done: float) -> None:
         self.optimizer.param_groups[0]["lr"] = self.learning_rate(done)

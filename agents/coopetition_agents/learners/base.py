@@ -15,7 +15,7 @@ from coopetition_agents.policies.views import VIEWS, Inputs
 from coopetition_env import Game
 from coopetition_env.model.torch_dynamics import TorchDynamics
 
-#: Every actor starts near here, on the scale from −1 to 1, so that of several equilibria the cooperative one is nearest.
+#: Every actor starts near here, on the scale where −1 stands for 0 and 1 for `max_action`.
 FIRST_LEVEL = 0.8
 
 
@@ -55,8 +55,8 @@ class Learner(ABC):
         self.inputs = Inputs.fitted(view, draw_states(game, sample, device), draw_periods(game, sample, device))
 
     def _batch_size(self) -> int:
-        """A short run plays fewer games at once, so that it still has 20 rounds."""
-        return min(self.full_batch(self.game), max(4, self.settings.steps // (20 * self.PERIODS)))
+        """A short run plays fewer games at once, so that it still has some 50 rounds."""
+        return min(self.full_batch(self.game), max(4, self.settings.steps // (50 * self.PERIODS)))
 
     @classmethod
     def full_batch(cls, game: Game) -> int:
@@ -89,7 +89,7 @@ class RewardScale:
     def __init__(self, game: Game, device: torch.device) -> None:
         self.moments = torch.zeros(3, game.n_actors, device=device)  # mean, spread, updates
         periods = math.inf if game.horizon is None else game.horizon
-        self._periods = max(1.0, min(periods, 1 / max(1 - game.discount, 1e-9)) / 2)
+        self.periods = max(1.0, min(periods, 1 / max(1 - game.discount, 1e-9)) / 2)
 
     def update(self, utility: Tensor) -> None:
         """Take in one round's utilities, `(..., N)`."""
@@ -108,7 +108,7 @@ class RewardScale:
     def unit(self) -> Tensor:
         """(N,): the discounted utility that a critic's output of 1 stands for."""
         mean, spread, _ = self.moments
-        return self._periods * (spread + 1e-5 * mean.abs() + 1e-12)
+        return self.periods * (spread + 1e-5 * mean.abs() + 1e-12)
 
     def __call__(self, utility: Tensor) -> Tensor:
         return (utility - self.moments[0]) / self.unit

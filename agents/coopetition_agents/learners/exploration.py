@@ -1,4 +1,4 @@
-"""Who explores, and how far.
+"""Who explores, how far, and what they expect of their partners.
 
 A partner's noise moves an actor's reward many times more than its own does, and noise that dips below the baseline
 destroys trust. So neighbours take turns: in each game some actors explore, and only they learn from it, while their
@@ -12,7 +12,8 @@ from coopetition_env import Game
 from coopetition_env.model.links import both_ways
 
 _MOST_TURNS = 4
-P = dict(first=0.25, last=0.05)
+_FIRST_NOISE, _LAST_NOISE = 0.25, 0.05
+_HOPEFUL = 0.3  # of a run
 
 
 def explorers(game: Game, games: int) -> NDArray[np.bool_]:
@@ -24,9 +25,19 @@ def explorers(game: Game, games: int) -> NDArray[np.bool_]:
     for actor in range(game.n_actors):
         taken = np.bincount(turn[ties[starts[actor] : starts[actor + 1], 1]], minlength=turns + 1)
         turn[actor] = taken[:turns].argmin()
-    return np.equal.outer(np.arange(games) % (turn.max() + 1), turn)
+    explores: NDArray[np.bool_] = np.equal.outer(np.arange(games) % (turn.max() + 1), turn)
+    return explores
 
 
 def noise_size(done: float) -> float:
     """The standard deviation of exploration, on the action scale from −1 to 1, when this fraction of a run is done."""
-    return float(P["first"] * (P["last"] / P["first"]) ** done)
+    return float(_FIRST_NOISE * (_LAST_NOISE / _FIRST_NOISE) ** done)
+
+
+def hope(done: float) -> float:
+    """How far partners' actions are moved towards `max_action`: all the way at first, and soon not at all.
+
+    Learning thus comes down to an equilibrium from above, as the solver does by default. Without it, early errors
+    push play out of a cooperative equilibrium, and nothing leads back.
+    """
+    return max(0.0, 1 - done / _HOPEFUL)

@@ -1,72 +1,63 @@
 """An actor and a critic trained through the differentiable dynamics."""
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
 from coopetition_agents.learners.actor_critic import ActorCritic, Experience
 from coopetition_agents.learners.deviations import Deviations
 
-P = dict(step=1.0, cap=0.2, jumps=1, beta=0.05, jcap=1.0, margin=0.0)
+P = dict(cap=0.15, beta=0.01, decay=0.8, step=4.0, eps=0.05, hl=0.6, hp=2)
 
 
 class GradientLearner(ActorCritic):
     """Each actor climbs its own Q(a) = U(state, a) + discount · V(next state), with the others' actions held fixed.
 
-    Q often has two peaks, one on either side of the baseline, and a slope shows only the nearer. So each round also
-    tries a random action in every state, and heads for it where it is better.
+    A round takes the slope of Q at every state that was played, in one backward pass through the model's equations
+    and the critic, and fits the actor to the actions one short step uphill. The step shrinks as the run goes on, so
+    that the critic can keep up with the policy that it judges.
     """
 
-    PERIODS = 4
+    PERIODS = 8
     ROUNDS = 400
-    SEATS = 2048
-    MINIBATCH = 512
-    LEARNING_RATE = 5e-3
-    TRACE = 0.8
+    SEATS = 512
+    MINIBATCH = 256
+    LEARNING_RATE = 1.2e-2
+    TRACE = 0.9
 
     def learn(self, done: float) -> dict[str, float]:
         played = self.play()
-        goal = self._better_levels(played, done)
-        for features, period, target, level in self.minibatches(played.features, played.period, played.target, goal):
-            critic_loss = self.critic_loss(features, period, target)
-            self.descend(critic_loss + self._actor_loss(self.actor(features), level), done)
-        return {"utility": played.utility.mean().item(), "critic_loss": critic_loss.item()}
+        level = played.mean.clamp(-0.999, 0.9999)  # just inside the bounds, where Q has a slope
+        step = (P["step"] * self._slope(played, level, done)).clamp(-P["cap"], P["cap"]) * (1 - P["decay"] * done)
+        columns = (played.features, played.period, played.target, level + step)
+        for features, period, target, goal in self.minibatches(*columns):
+            critic_loss = (self.critic_error(features, period, target) * self.weight).mean()
+            actor_loss = (_distance(self.actor(features), goal) * self.weight).mean()
+            self.descend(critic_loss + actor_loss, done)
+        return {
+            "utility": played.utility.mean().item(),
+            "critic_loss": critic_loss.item(),
+            "actor_loss": actor_loss.item(),
+        }
 
-    def _actor_loss(self, output: Tensor, goal: Tensor) -> Tensor:
-        """The distance to the goal. An output past a bound already meets a goal at or past that bound."""
-        met = (goal * goal.sign() >= 1) & (output * goal.sign() >= goal.abs())
-        error = torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=P["beta"])
-        return (error * ~met * self.weight).mean()
-
-    def _q_function(self, played: Experience) -> Callable[[Tensor], Tensor]:
-        """Q of every actor's own level, `(rows, N)`, in the critic's units."""
-        state, actions = (played.trust, played.damage), self.actions(played.mean)
-        noise = self.signal_noise(played.trust)
-        deviations = Deviations(self.dynamics, played.trust, actions)
-        held = self.dynamics.next_state(*state, actions, noise)
-
-        def q(level: Tensor) -> Tensor:
-            own = self.actions(level)
-            features = self.inputs(self.dynamics.next_state(*state, own, noise), played.period + 1, held)
-            future = self.value(features, played.period + 1, frozen=True)
-            return self.scale(deviations.utility(own)) + self.game.discount * future
-
-        return q
-
-    def _better_levels(self, played: Experience, done: float) -> Tensor:
-        """For every actor in every state, a level a step uphill from its own, or a better one that was tried."""
-        q = self._q_function(played)
-        level = played.mean.clamp(-0.999, 0.9999).requires_grad_()
-        best = q(level)
-        (slope,) = torch.autograd.grad(best.sum(), level)
+    def _slope(self, played: Experience, level: Tensor, done: float) -> Tensor:
+        """`(rows, N)`: the derivative of each actor's Q by its own level, in spreads of one period's utility."""
+        state, noise = (played.trust, played.damage), self.signal_noise(played.trust)
         with torch.no_grad():
-            slope = slope * self.scale._periods
-            goal = level + (P["step"] * slope).clamp(-P["cap"], P["cap"])
-            for _ in range(P["jumps"]):
-                tried = 2.2 * torch.rand_like(level) - 1.1
-                tried = tried.clamp(-1, 1)
-                value = q(tried)
-                better = (value > best) & ((tried - level) * slope < 0)
-                goal, best = torch.where(better, tried, goal), torch.where(better, value, best)
-        return goal
+            nearby = self.actor(self.inputs((played.trust + P["eps"] * (1 - done), played.damage), played.period))
+        others = self.actions(played.mean.maximum(nearby)).lerp(
+            self.dynamics.max_action, max(0, 1 - done / P["hl"]) ** P["hp"]
+        )
+        held = self.dynamics.next_state(*state, others, noise)
+
+        level = level.detach().requires_grad_()
+        own = self.actions(level)
+        features = self.inputs(self.dynamics.next_state(*state, own, noise), played.period + 1, held)
+        today = self.scale(Deviations(self.dynamics, played.trust, others).utility(own))
+        q = today + self.game.discount * self.value(features, played.period + 1, frozen=True)
+        return torch.autograd.grad(q.sum(), level)[0] * self.scale.periods
+
+
+def _distance(output: Tensor, goal: Tensor) -> Tensor:
+    """Huber's loss, which lets the policy jump where it should. Actions are clipped, so past a bound is as good as on it."""
+    beyond = (goal.abs() >= 1) & (output * goal.sign() >= goal.abs())
+    return torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=P["beta"]) * ~beyond

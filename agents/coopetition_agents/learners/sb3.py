@@ -11,13 +11,12 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
 from coopetition_agents.learners.base import FIRST_LEVEL, Learner, Settings, adam_state, prefixed
-from coopetition_agents.learners.exploration import explorers, noise_size
+from coopetition_agents.learners.exploration import explorers, hope, noise_size
 from coopetition_agents.learners.sb3_env import ExplorerEnv
 from coopetition_agents.policies.mlp import MLP
 from coopetition_env import Game
 
 Model = TypeVar("Model", PPO, SAC)
-P = dict(clip=0.2, epochs=2, lam=0.5, mb=8, gs=16, te=-2.0, sb=512, tau=0.05)
 
 
 class _Sb3Learner(Learner, Generic[Model]):
@@ -34,7 +33,7 @@ class _Sb3Learner(Learner, Generic[Model]):
         else:
             seats = [np.broadcast_to(row, (each, game.n_actors)) for row in np.eye(game.n_actors, dtype=bool)]
         self._envs = [
-            ExplorerEnv(self, slice(k * each, (k + 1) * each), explores, self._mean_levels)
+            ExplorerEnv(self, slice(k * each, (k + 1) * each), explores, self._partner_levels)
             for k, explores in enumerate(seats)
         ]
         self._models: list[Model] = [self._new_model(env) for env in self._envs]
@@ -74,6 +73,10 @@ class _Sb3Learner(Learner, Generic[Model]):
         output: Tensor = self._partners(features, frozen=True)
         return output
 
+    def _partner_levels(self, features: Tensor) -> Tensor:
+        mean = self._mean_levels(features)
+        return mean + hope(self._done) * (1 - mean)
+
     def actor_network(self) -> MLP:
         stacks = ([layer for layer in self._actor_layers(m) if isinstance(layer, nn.Linear)] for m in self._models)
         layers = list(zip(*stacks, strict=True))
@@ -103,7 +106,7 @@ class _Sb3Learner(Learner, Generic[Model]):
 
 class Ppo(_Sb3Learner[PPO]):
     PERIODS = 8
-    ROUNDS = 400
+    ROUNDS = 250
     SEATS = 2048
     LEARNING_RATE = 3e-3
     LOGGED = ("train/value_loss", "train/approx_kl", "train/clip_fraction")
@@ -113,10 +116,9 @@ class Ppo(_Sb3Learner[PPO]):
             "MlpPolicy",
             env,
             n_steps=self.PERIODS,
-            batch_size=max(2, env.num_envs * self.PERIODS // P["mb"]),
-            n_epochs=P["epochs"],
-            gae_lambda=P["lam"],
-            clip_range=P["clip"],
+            batch_size=max(2, env.num_envs * self.PERIODS // 8),
+            n_epochs=2,
+            gae_lambda=0.5,
             **self._common_options(),
         )
         nn.init.constant_(self._actor_layers(model)[-1].bias, FIRST_LEVEL)
@@ -135,7 +137,7 @@ class Ppo(_Sb3Learner[PPO]):
 
 class Sac(_Sb3Learner[SAC]):
     PERIODS = 8
-    ROUNDS = 400
+    ROUNDS = 250
     SEATS = 512
     LEARNING_RATE = 3e-3
     LOGGED = ("train/critic_loss", "train/actor_loss", "train/ent_coef")
@@ -149,11 +151,11 @@ class Sac(_Sb3Learner[SAC]):
             buffer_size=self._REMEMBERED_ROUNDS * self.PERIODS * env.num_envs,
             learning_starts=0,
             train_freq=self.PERIODS,
-            gradient_steps=P["gs"],
-            batch_size=P["sb"],
-            tau=P["tau"],
+            gradient_steps=16,
+            batch_size=512,
+            tau=0.05,
             ent_coef="auto_0.003",
-            target_entropy=P["te"],
+            target_entropy=-2.0,
             replay_buffer_kwargs={"handle_timeout_termination": False},
             **self._common_options(),
         )

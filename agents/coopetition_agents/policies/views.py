@@ -146,7 +146,7 @@ class Inputs:
 
     @classmethod
     def fitted(cls, view: View, state: State, period: Tensor) -> "Inputs":
-        """Standardised on a sample of states. Small spreads are not blown up, since another game may have large ones."""
+        """Standardised on a sample of states. A small spread is not blown up: another game may have a large one."""
         features = view(state, period).flatten(0, 1).double()
         kept = (features.amax(0) - features.amin(0) > 1e-5).nonzero()[:, 0]
         return cls(view, kept, features.mean(0)[kept], 1 / features.std(0)[kept].clamp(min=0.15))

@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 import coopetition_env as ce
@@ -18,7 +17,6 @@ from coopetition_cli.options import (
     load_game,
 )
 from coopetition_cli.output import note, print_json, print_table
-from coopetition_env.model.policy import Player
 
 _CURVE_LINKS = 4096  # starts × links behind each point of the learning curve
 
@@ -108,15 +106,10 @@ def _widths(text: str) -> list[int]:
 
 def _mean_value(game: ce.Game, policy: ce.Policy) -> float:
     """An actor's discounted utility, as a mean over the same random starts each time."""
-    rng, dynamics = np.random.default_rng(0), ce.Dynamics(game)
-    trust, damage = ce.random_states(game, int(np.clip(_CURVE_LINKS // game.n_links, 1, 256)))
-    player, value = Player(game, policy, len(trust), rng), 0.0
-    periods = game.horizon or min(1000, int(np.log(1e-3) / np.log(game.discount)) + 1)
-    for period in range(periods):
-        noise = rng.standard_normal(trust.shape) if game.noisy else None
-        trust, damage, utility = dynamics.step(trust, damage, player.act(trust, damage, period), noise)
-        value += game.discount**period * utility.mean()
-    return value if game.horizon else value + game.discount**periods * utility.mean() / (1 - game.discount)
+    from coopetition_solvers.judge import policy_value
+
+    starts = min(256, max(1, _CURVE_LINKS // game.n_links))
+    return float(policy_value(game, policy, starts, draws=2).mean())
 
 
 def _plot_curve(curve: dict[int, float], title: str, path: Path) -> None:
