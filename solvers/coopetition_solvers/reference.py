@@ -45,7 +45,11 @@ def stage_game(game: Game) -> StageGame:
     observer, observed = game.links.T
     shares = game.share + np.bincount(observer, game.link_dependency * game.share[observed], game.n_actors)
     return StageGame(
-        *map(np.array, (game.link_starts, observed, game.baseline, game.max_action, game.reciprocity)),
+        game.link_starts.copy(),
+        observed.copy(),
+        game.baseline.copy(),
+        game.max_action.copy(),
+        game.reciprocity.copy(),
         game.complementarity * shares,
         game.form == "power",
         game.scale,

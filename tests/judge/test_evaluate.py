@@ -133,6 +133,17 @@ def test_the_search_finds_a_long_investment_in_a_network():
     np.testing.assert_array_less(0.9 * reference, report.gain[0])
 
 
+def test_the_search_finds_that_a_complacent_partner_should_be_snubbed():
+    game, start = ce.load("TwoEquilibria-v0"), ([0.9, 0.6], [0.1, 0.1])
+
+    def complacent(trust, damage):
+        return 45 - 7 * trust
+
+    reference = evaluate(game, complacent, start).gain
+    assert reference.min() > 20
+    np.testing.assert_array_less(0.9 * reference, evaluate(game, complacent, start, method="search").gain)
+
+
 def test_gradients_price_a_signal_as_differences_do():
     pytest.importorskip("torch")
     from coopetition_solvers.judge.arena import Arena

@@ -92,11 +92,12 @@ class Arena:
         """Play each of `starts` `draws` times in a row. Games with the same start and draw meet the same noise."""
         game = self.game
         noise_rng, policy_rng = np.random.default_rng(self.seed).spawn(2)
-        state = np.repeat(np.hstack([self.trust[starts], self.damage[starts]]), self.draws, axis=0)
-        trust, damage = np.hsplit(state, 2)
-        batch = len(state)
+        state = np.repeat(np.stack([self.trust[starts], self.damage[starts]]), self.draws, axis=1)
+        trust, damage = state
+        batch = len(trust)
         player, kernel = Player(game, self.policy, batch, policy_rng), Kernel(game, batch)
-        rows, clock, noise = np.arange(batch), np.zeros(batch, np.int64), np.empty((0, 0))
+        rows, clock = np.arange(batch), np.zeros(batch, np.int64)
+        noise: Array = np.empty((0, 0))
         results = np.empty((len(RESULTS), batch, game.n_actors))
         for period in range(self.periods):
             before = trust.copy(), damage.copy()
@@ -130,7 +131,9 @@ class Arena:
 
 
 def _same_state(before: Period | None, now: Period) -> bool:
-    return before is not None and all(np.abs(before[k] - now[k]).max() < _SETTLED for k in (0, 1))
+    if before is None:
+        return False
+    return bool(max(np.abs(before.trust - now.trust).max(), np.abs(before.damage - now.damage).max()) < _SETTLED)
 
 
 def plays_at_random(arena: Arena) -> bool:

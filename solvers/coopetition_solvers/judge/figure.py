@@ -17,7 +17,8 @@ def _trust_received(report: Report) -> Array:
     observed, n_actors = report.game.links[:, 1], report.game.n_actors
     watchers = np.bincount(observed, minlength=n_actors)
     totals = np.array([np.bincount(observed, trust, n_actors) for trust in report.starts[0]])
-    return totals / np.where(watchers > 0, watchers, np.nan)
+    means: Array = totals / np.where(watchers > 0, watchers, np.nan)
+    return means
 
 
 def draw_reports(reports: Mapping[str, Report]) -> Figure:

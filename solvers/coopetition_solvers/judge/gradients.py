@@ -29,7 +29,7 @@ def _prices(cases: Cases, plans: Array) -> Array:
     run = list(arena.run(cases.starts, deviator))
     dynamics, exact = TorchDynamics(game), Dynamics(game)
     deviates = torch.from_numpy(deviator.actors[:, None] == np.arange(game.n_actors))
-    worth = (torch.zeros(run[0].trust.shape, dtype=torch.float64),) * 2  # of tomorrow's trust and damage, today
+    worth = [torch.zeros(run[0].trust.shape, dtype=torch.float64)] * 2  # of tomorrow's trust and damage, today
     prices = np.empty((2, len(deviates), len(run)))
     for period in reversed(range(len(run))):
         now = run[period]
@@ -44,7 +44,7 @@ def _prices(cases: Cases, plans: Array) -> Array:
             weight = remaining_weight(game, period) if period == len(run) - 1 else 1.0
             total = weight * (utility * deviates).sum() + (worth[0] * trust + worth[1] * damage).sum()
             slopes = torch.autograd.grad(total, state)
-        worth = tuple(game.discount * slope.nan_to_num(0.0).clamp(-1e12, 1e12) for slope in slopes)
+        worth = [game.discount * slope.nan_to_num(0.0).clamp(-1e12, 1e12) for slope in slopes]
     mean: Array = prices.reshape(2, len(cases), arena.draws, -1).mean(axis=2)
     return mean
 

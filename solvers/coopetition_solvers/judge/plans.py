@@ -66,7 +66,8 @@ class Cases:
         if self.arena.random_policy:  # its draws depend on the layout of the batch, so each candidate gets the same one
             return np.array([self.play(plans).mean(axis=1) for plans in candidates])
         repeated = self.pick(np.tile(np.arange(len(self)), len(candidates)))
-        return repeated.play(candidates.reshape(-1, *candidates.shape[2:])).mean(axis=1).reshape(-1, len(self))
+        means: Array = repeated.play(candidates.reshape(-1, *candidates.shape[2:])).mean(axis=1)
+        return means.reshape(-1, len(self))
 
     def unmoved(self) -> Array:
         """`(P, draws)`: the deviator's value if it keeps to the policy."""

@@ -36,7 +36,7 @@ def _trial_actions(baseline: float, top: float, sensitivity: float) -> Array:
     fine = np.unique(np.concatenate([np.linspace(0, top, 1025), top * np.geomspace(1e-6, 1, 200)]))
     near = np.arctan(sensitivity * (fine - baseline))
     share = 2 * fine / top + np.log1p(1e3 * fine / top) / np.log1p(1e3) + (near - near[0]) / max(np.ptp(near), 1e-300)
-    actions = np.interp(np.linspace(0, share[-1], MENU_SIZE), share, fine)
+    actions: Array = np.interp(np.linspace(0, share[-1], MENU_SIZE), share, fine)
     if 0 < baseline < top:
         actions[1 + np.abs(actions[1:-1] - baseline).argmin()] = baseline
     return actions

@@ -23,6 +23,7 @@ _KNOTS = 6
 _ERODE_RATIO = 4.0  # a negative signal erodes trust faster than a positive one builds it, and leaves damage too
 _PATTERN_ROUNDS = 6
 _GRADIENT_ROUNDS = 4
+_SNUB_FACTORS = (2.0, 1.6, 1.6, 1.3, 1.3, 1.15, 1.15, 1.07)
 
 
 class Found(NamedTuple):
@@ -142,17 +143,50 @@ class _Search:
         scores = self.cases.score(steps)
         return found.improved(steps, scores), size * np.where(scores.max(axis=0) > found.values, 1.0, 0.2)
 
+    def with_snubs(self, plans: Array, rhythms: Array) -> Array:
+        """`plans` broken by single periods below the baseline. `(C, P, 3)` rhythms give first, gap and depth."""
+        first, gap, depth = rhythms[..., 0, None], np.maximum(rhythms[..., 1, None], 1), rhythms[..., 2, None]
+        since = self.time + 1.5 - first
+        snubs = (since > 0) & (since % gap < 1) & (self.time < self.length - 1)
+        dips = np.array([plan(self.shape, offset=self.baseline - each * self.width) for each in depth])
+        return np.where(snubs[:, :, None], dips, plans)
+
+    def snub(self, found: Found) -> Found:
+        """Against partners who give less once they trust fully, it pays to disappoint them now and then.
+
+        No small change of a plan leads there, so a few rhythms are tried, and tuned in the cases where one helps.
+        """
+        gap = self.length / 5
+        trials = [(1 + first * gap, gap, depth) for first in (0.1, 0.5, 1.1) for depth in (0.25, 0.7, 2.0)]
+        rhythms = np.repeat(np.array(trials)[:, None], len(self.cases), axis=1)
+        scores = self.cases.score(self.with_snubs(found.plans, rhythms))
+        helped = np.flatnonzero(scores.max(axis=0) > found.values)
+        if not len(helped):
+            return found
+        few, plans, each = _Search(self.cases.pick(helped)), found.plans[helped], np.arange(len(helped))
+        rhythm, value = rhythms[scores.argmax(axis=0)[helped], 0], scores.max(axis=0)[helped]
+        for factor in _SNUB_FACTORS:
+            rhythms = rhythm * factor ** np.concatenate([np.eye(3), -np.eye(3)])[:, None]
+            scores = few.cases.score(few.with_snubs(plans, rhythms))
+            better = scores.max(axis=0) > value
+            rhythm = np.where(better[:, None], rhythms[scores.argmax(axis=0), each], rhythm)
+            value = np.maximum(value, scores.max(axis=0))
+        result = Found(found.plans.copy(), found.values.copy())
+        result.plans[helped], result.values[helped] = few.with_snubs(plans, rhythm[None])[0], value
+        return result
+
 
 def search(cases: Cases, gradients: bool, progress: Callable[[float], None]) -> Array:
     """`(P, 5, length)`: the best plan found for each case. `progress` is told the share that is done."""
     run = _Search(cases)
-    found, investing = run.first_plans()
+    simple, investing = run.first_plans()
+    found = run.snub(simple.improved(investing.plans[None], investing.values[None]))
     steps = _GRADIENT_ROUNDS + 1 if gradients else _PATTERN_ROUNDS
     progress(1 / (steps + 2))
     if gradients:
         size = np.ones(len(cases))
         investing = run.gradient_step(investing, size)[0]
-    found = found.improved(investing.plans[None], investing.values[None])
+        found = found.improved(investing.plans[None], investing.values[None])
     sizes = np.ones((len(run.directions(found.plans)), len(cases))) * (0.4 if gradients else 1.0)
     for step in range(steps):
         if gradients and step < _GRADIENT_ROUNDS:
