@@ -61,6 +61,17 @@ class Cases:
             values[span] = everyone[np.arange(len(part)), :, part.actors]
         return values
 
+    def paths(self, plans: Array) -> Array:
+        """`(P, periods)`: the deviator's actions under each case's plan, as means over the draws."""
+        paths = np.empty((len(self), self.arena.periods))
+        for span in spans(len(self), self.arena.batch):
+            part = self.pick(span)
+            deviator = Deviator(part, plans[span])
+            for period, now in enumerate(self.arena.run(part.starts, deviator)):
+                own = now.actions[np.arange(len(now.actions)), deviator.actors]
+                paths[span, period] = own.reshape(len(part), -1).mean(axis=1)
+        return paths
+
     def score(self, candidates: Array) -> Array:
         """`(C, P)` mean values of `(C, P, 5, length)` plans, all under the same runs of chance."""
         if self.arena.random_policy:  # its draws depend on the layout of the batch, so each candidate gets the same one

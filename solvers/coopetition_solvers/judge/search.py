@@ -109,6 +109,7 @@ class _Search:
     def directions(self, plans: Array) -> Array:
         """`(D, P, 5, length)` moves of unit size: shift the action for a while, or change the prices."""
         reach = np.minimum(0.1 * self.top, 0.5 * self.width)
+        reach = reach * (plans != plan(self.shape, offset=self.baseline)).any(axis=1)  # what was snapped stays
         moves = [plan(self.shape, offset=reach * hat) for hat in self.hats()]
         for row in np.eye(3):
             change = 0.5 * np.interp(self.time, np.array([0, 0.25, 0.8]) * self.length, row)
@@ -129,6 +130,13 @@ class _Search:
         joint[:, :, BUILD:] = np.maximum(joint[:, :, BUILD:], 0)
         found = found.improved(probes, scores).improved(joint, self.cases.score(joint))
         return found, sizes * np.where(rises, 1.0, 0.35)
+
+    def snap(self, found: Found) -> Found:
+        """Move actions near the baseline onto it. The dynamics have a kink there, on which the best play often sits."""
+        distance = np.abs(self.cases.paths(found.plans)[:, : self.length] - self.baseline) / self.width
+        on_baseline = plan(self.shape, offset=self.baseline)
+        snapped = np.array([np.where(distance[:, None] < near, on_baseline, found.plans) for near in (0.03, 0.1)])
+        return found.improved(snapped, self.cases.score(snapped))
 
     def gradient_step(self, found: Found, size: Array) -> tuple[Found, Array]:
         """Move towards best replies at the prices that the plan's own run implies."""
@@ -193,5 +201,7 @@ def search(cases: Cases, gradients: bool, progress: Callable[[float], None]) -> 
             found, size = run.gradient_step(found, size)
         else:
             found, sizes = run.pattern_step(found, sizes)
+            if step % 2:
+                found = run.snap(found)
         progress((step + 2) / (steps + 2))
     return found.plans
