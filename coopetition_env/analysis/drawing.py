@@ -26,7 +26,7 @@ def draw_histogram(axes: Axes, column: "pd.Series[float]") -> None:
         edges = np.arange(low - 0.5, high + 1)
     else:
         margin = 0.0 if high - low > 1e-9 * abs(high) else 0.5
-        edges = np.linspace(low - margin, high + margin, 25)
+        edges = np.linspace(low - margin, high + margin, 26)
     axes.hist(values, edges.tolist(), color=BLUE)
     axes.axvline(float(np.median(values)), color=RED, linestyle="--")
     axes.set_title(f"median {np.median(values):.4g}, mean {values.mean():.4g}", fontsize=9)

@@ -98,9 +98,9 @@ def checked_objectives(objectives: Objectives, metrics: tuple[str, ...]) -> Obje
 
 
 def _cost(values: Array, goal: str | float) -> Array:
-    if isinstance(goal, str):
-        return values if goal == "min" else -values
-    return np.abs(values - goal)
+    """Lower is better. It is rounded, so that no row wins by an error in the last bit."""
+    cost = (values if goal == "min" else -values) if isinstance(goal, str) else np.abs(values - goal)
+    return cost.round(12)
 
 
 def sweep(

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
+from types import ModuleType
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -55,6 +56,12 @@ def connected(address: str) -> Iterator[None]:
             ray.shutdown()
 
 
+def _installed(module: ModuleType) -> bool:
+    package = module.__name__.partition(".")[0]
+    in_site = str(getattr(module, "__file__", "")).startswith(tuple(site.getsitepackages()))
+    return in_site or package in sys.stdlib_module_names or package.startswith("coopetition_")
+
+
 def _packed(method: Method) -> bytes:
     """A method for the nodes. A user's own module is sent along, since it may exist only here."""
     from ray import cloudpickle
@@ -62,7 +69,7 @@ def _packed(method: Method) -> bytes:
     if not method.built_in:
         function = import_callable(method.source) if isinstance(method.source, str) else method.source
         module = sys.modules.get(function.__module__)
-        if module and not str(getattr(module, "__file__", "")).startswith(tuple(site.getsitepackages())):
+        if module and not _installed(module):
             cloudpickle.register_pickle_by_value(module)
             try:
                 with suppress(pickle.PicklingError, TypeError):  # then the nodes must be able to import it

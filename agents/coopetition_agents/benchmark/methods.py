@@ -70,7 +70,10 @@ class Method:
 
 
 def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    return inspect.signature(function).parameters
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        raise ce.InputError(f"{function!r} is not a method; expected a function method(game, seed)") from None
 
 
 def _accepts(function: Callable[..., Any], name: str) -> bool:

@@ -61,15 +61,17 @@ def _draw_value_against_gain(axes: Axes, runs: pd.DataFrame, styles: Mapping[str
 def _draw_curves(axes: Axes, curves: pd.DataFrame, styles: Mapping[str, _Style]) -> None:
     """A line through the interquartile means, in a band from the worst seed to the best. What has no curve is level."""
     for method, rows in curves.groupby("method", sort=False):
-        colour = styles[str(method)].colour
+        colour, marker = styles[str(method)]
         if rows["steps"].isna().all():
-            axes.axhline(float(interquartile_mean(rows["value"].to_numpy())), color=colour, linestyle="--", linewidth=1)
+            level = float(interquartile_mean(rows["value"].to_numpy()))
+            axes.axhline(level, xmax=0.98, color=colour, linestyle="--", linewidth=1, marker=marker, markevery=[1])
             continue
         points = [(steps, values.to_numpy()) for steps, values in rows.groupby("steps")["value"]]
         steps = np.array([steps for steps, _ in points], dtype=float)
         axes.plot(steps, [interquartile_mean(values) for _, values in points], ".-", color=colour, markersize=3)
         low, high = np.array([(values.min(), values.max()) for _, values in points]).T
         axes.fill_between(steps, low, high, color=colour, alpha=0.15, linewidth=0)
+    axes.margins(y=0.05)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set(xlabel="training steps", ylabel="value")
     if curves["steps"].isna().all():
@@ -96,6 +98,7 @@ def scenario_figure(results: Results, scenarios: Sequence[str]) -> Figure:
 def _sections(results: Results) -> Iterator[Section]:
     yield Section(text=_INTRODUCTION)
     shown = results.shown()
+    shown[["value", "gain"]] = shown[["value", "gain"]].replace(", ", ",\N{NO-BREAK SPACE}", regex=True)
     for scenario, actors, starts, equilibrium in results.scenarios.itertuples(index=False):
         text = f"{actors:,} actors, {starts:,} starts. Equilibrium: {equilibrium}."
         yield Section(scenario, text, table=shown[shown["scenario"] == scenario].drop(columns="scenario"))

@@ -37,9 +37,9 @@ def reproduce(
     if part == "propositions":
         if ratings is not None:
             raise ce.InputError("--ratings belongs to the part 'case', not to 'propositions'")
-        from coopetition_cli import propositions
+        from coopetition_cli.propositions import run
 
-        propositions.run(output, as_json)
+        run(output, as_json)
         return
 
     result = analysis.reproduce(part, ratings=ratings, progress=True)

@@ -152,7 +152,7 @@ def _show(result: Sweep) -> None:
             rows = table.loc[list(result.metrics), list(result.parameters)].itertuples()
             print_table(["metric", *result.parameters], rows, title)
     goals = [f"{g} {m}" if isinstance(g, str) else f"{m} near {g:g}" for m, g in result.objectives.items()]
-    title = f"Pareto set for {', '.join(goals)}: {len(pareto):,} in all"
+    title = f"Pareto set for {', '.join(goals)}: {min(len(pareto), _PARETO_ROWS)} of {len(pareto):,} shown"
     columns = ["config_id", *result.parameters, *result.objectives]
     print_table(columns, pareto[columns].head(_PARETO_ROWS).itertuples(index=False), title)
 

@@ -19,6 +19,7 @@ from coopetition_env.scenarios.catalogue import load
 
 MOST_PERIODS = 10_000
 _PERIOD = ("period", "year", "step", "time", "t")
+_RUN_COLUMNS = ("quantity", "actor", "partner", "value")
 _ARROW = re.compile(r"\s*(?:-+>|=>|→)\s*")
 
 
@@ -75,7 +76,7 @@ def read_observations(
     ends = numbers("scale", scale)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise InputError(f"scale = {scale!r} must be the lowest and the highest rating, in that order")
-    headings = ["period", "observer", "observed", "action", "trust", *game.actors, *_PERIOD[1:]]
+    headings = ["period", "observer", "observed", "action", "trust", *game.actors, *_PERIOD[1:], *_RUN_COLUMNS]
     table = read_table(path, headings, sheet=sheet, decimal=decimal)
     periods = _periods(table)
     first, count = min(periods), max(periods) - min(periods) + 1
@@ -88,7 +89,7 @@ def read_observations(
     actions, trust = np.full((count, game.n_actors), np.nan), np.full((count + 1, game.n_links), np.nan)
     links = {(i, j): link for link, (i, j) in enumerate(game.links.tolist())}
     layout = _wide_cells if table.find("observed") is None else _long_cells
-    if None not in map(table.find, ("quantity", "actor", "partner", "value")):
+    if None not in map(table.find, _RUN_COLUMNS):
         layout = _run_cells
     for row, observer, observed, value in layout(table, game, Range(*ends.tolist())):
         period, name = periods[row] - first, game.actors[observed]
