@@ -70,11 +70,6 @@ class Kernel:
         All arrays are C-contiguous. `state` is `(2, batch, n_links)`: trust, then damage. `actions` is `(batch, N)`,
         `results` is `(3, batch, N)`, and `noise` is `(batch, n_links)`, or empty for exact signals.
         """
-        if state.ndim == 2:  # `(batch, 2 · n_links)` works too, at the cost of a copy each way
-            halves = np.stack(np.hsplit(state, 2))
-            invalid = _advance(halves, period, actions, noise, results, *self._packed)
-            state[:] = np.hstack(tuple(halves))
-            return invalid
         return _advance(state, period, actions, noise, results, *self._packed)
 
 
