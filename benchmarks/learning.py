@@ -41,7 +41,7 @@ def kept(name: str, game: ce.Game, measure: Callable[[], Record] | None) -> Reco
         return None
     record = {"format": FORMAT, "game": game.fingerprint, **measure()}
     write_text(path, json.dumps(record))
-    print(name, {key: record[key] for key in list(record)[2:]}, file=sys.stderr)
+    print(name, json.dumps(record), file=sys.stderr)
     return record
 
 
@@ -53,6 +53,7 @@ class Setting:
     n_actors: int | None = None
     n_starts: int = 1024
     n_judged: int | None = None
+    several: bool = False  # whether any certified equilibrium may be the reference, or only the solver's default
 
     def __str__(self) -> str:
         return self.scenario + (f"-{self.n_actors}" if self.n_actors else "")
@@ -80,17 +81,19 @@ class Setting:
             return {"value": report.mean_value, "gain": gains.mean()}
         return {"value": report.mean_value, "gain": (gains[0] + (n - 1) * gains[1:].mean()) / n, "hub_gain": gains[0]}
 
-    def reference(self, kind: str, compute: bool = True) -> Record | None:
-        """Myopic play, or the equilibrium that the solver reaches from the "high" or the "low" actions."""
+    def myopic(self, compute: bool = True) -> Record | None:
+        measure = (lambda: self.judge(cs.myopic_policy(self.game))) if compute else None
+        return kept(f"{self}-myopic", self.game, measure)
+
+    def equilibria(self, compute: bool = True) -> Record | None:
+        """The values of the certified equilibria that the solver finds, its default one first."""
 
         def measure() -> Record:
-            if kind == "myopic":
-                return self.judge(cs.myopic_policy(self.game))
-            solution = cs.solve(self.game, select=kind)
-            value = cs.policy_value(self.game, solution.policy, self.starts).mean()
-            return {"value": value, "certified": bool(solution.converged)}
+            solutions = [cs.solve(self.game), *(cs.find_equilibria(self.game) if self.several else ())]
+            certified = [solution.policy for solution in solutions if solution.converged]
+            return {"values": [cs.policy_value(self.game, policy, self.starts).mean() for policy in certified]}
 
-        return kept(f"{self}-{kind}", self.game, measure if compute else None)
+        return kept(f"{self}-equilibria", self.game, measure if compute else None)
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,6 @@ class Row:
     target: str
     meets: Callable[[np.ndarray, np.ndarray, Record], bool]  # of each seed's gain and value, and the reference
     minutes: float = np.inf
-    references: tuple[str, ...] = ("high",)
     trained_on: Setting | None = None
 
     def __str__(self) -> str:
@@ -129,9 +131,10 @@ def beats_myopic(gain: np.ndarray, value: np.ndarray, myopic: Record) -> bool:
 
 
 BUILDING = Setting("TrustBuilding-v0")
-SOLVED = [Setting(f"{name}-v0") for name in ("TrustRepair", "TippingPoint", "TwoEquilibria", "HoldUp", "RenaultNissan")]
+SOLVED = [Setting("TrustRepair-v0"), Setting("TippingPoint-v0", several=True)]
+SOLVED += [Setting(name) for name in ("TwoEquilibria-v0", "HoldUp-v0", "RenaultNissan-v0")]
 SOLVED += [Setting("NoisySignal-v0", n_starts=64), Setting("Deadline-v0"), Setting("Triad-v0", n_starts=32)]
-AGAINST_MYOPIC = ("gradient", "gain ≤ myopic's / 10, value above it", beats_myopic, 10, ("myopic",))
+AGAINST_MYOPIC = ("gradient", "gain ≤ myopic's / 10, value above it", beats_myopic, 10)
 NETWORKS = [Row(Setting(name, 64, 4, 8), *AGAINST_MYOPIC) for name in ("Network-v0", "Platform-v0")]
 ROWS = [
     Row(
@@ -146,7 +149,7 @@ ROWS = [
             BUILDING,
             algorithm,
             "median gain ≤ 0.10, value ≥ 95%",
-            lambda gain, value, mpe: np.median(gain) <= 0.1 and np.median(value) >= 0.95 * mpe["value"],
+            lambda gain, value, mpe: np.median(gain) <= 0.1 and value.min() >= 0.95 * mpe["value"],
             minutes=5,
         )
         for algorithm in ("ppo", "mappo")
@@ -168,14 +171,17 @@ ROWS = [
 def summary(row: Row, seeds: int, compute: bool) -> tuple[list[str], bool]:
     """The cells of a row of the table, and whether its target is met."""
     runs = [run for seed in range(seeds) if (run := row.run(seed, compute))]
-    references = {kind: found for kind in row.references if (found := row.setting.reference(kind, compute))}
-    if not runs or not references:
-        return [str(row), *"-----", row.target, "NOT RUN"], False
+    found = (row.setting.myopic if row.meets is beats_myopic else row.setting.equilibria)(compute)
+    if not runs or not found or found.get("values") == []:
+        return [str(row), *"-----", row.target, "NO REFERENCE" if runs else "NOT RUN"], False
     gain, value, cpu = (np.array([run[key] for run in runs]) for key in ("gain", "value", "cpu_seconds"))
-    kind, reference = min(references.items(), key=lambda item: abs(item[1]["value"] - np.median(value)))
-    met = row.meets(gain, value, reference) and cpu.max() <= 60 * row.minutes and reference.get("certified", True)
-    against = f"myopic {reference['value']:.2f}, gain {reference['gain']:.3f}" if kind == "myopic" else ""
-    against = against or f"{kind} MPE {reference['value']:.2f}{'' if reference['certified'] else ', not certified'}"
+    if "values" in found:
+        reference = {"value": min(found["values"], key=lambda each: abs(each - np.median(value)))}
+        default = "" if reference["value"] == found["values"][0] else f"; the default is {found['values'][0]:.2f}"
+        against = f"MPE {reference['value']:.2f}{default}"
+    else:
+        reference, against = found, f"myopic {found['value']:.2f}, gain {found['gain']:.3f}"
+    met = row.meets(gain, value, reference) and cpu.max() <= 60 * row.minutes
     cells = [
         str(row),
         f"{np.median(gain):.4f} ({gain.max():.4f})",
@@ -184,7 +190,7 @@ def summary(row: Row, seeds: int, compute: bool) -> tuple[list[str], bool]:
         against,
         f"{np.median(cpu):.0f}",
         row.target + (f", {row.minutes:g} min" if np.isfinite(row.minutes) else ""),
-        ("met" if met else "MISSED") + (f" on {len(runs)} of {seeds} seeds" if len(runs) < seeds else ""),
+        ("MISSED" if not met else "measured" if row.target == "none" else "met") + (f" on {len(runs)} of {seeds} seeds" if len(runs) < seeds else ""),
     ]
     return cells, met and len(runs) == seeds
 

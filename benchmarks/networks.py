@@ -36,7 +36,7 @@ def constants(game: ce.Game) -> dict[str, ce.Policy]:
 
 
 def compare(row: Row) -> bool:
-    """Print the learnt policy, myopic play, and the constants that are as valuable with the most value and least gain."""
+    """Print the learnt policy, myopic play, the best constant, and the steadiest of those that are as valuable."""
     setting, learnt = row.setting, row.run(0)
     enough = 0.99 * learnt["value"]
     policies = constants(setting.game)
@@ -44,7 +44,7 @@ def compare(row: Row) -> bool:
     best = max(values, key=values.get)
     judged = {name: setting.judge(policies[name]) for name in values if name == best or values[name] >= enough}
     steadiest = min(judged, key=lambda name: judged[name]["gain"])
-    rivals = {"myopic": setting.reference("myopic"), best: judged[best], steadiest: judged[steadiest]}
+    rivals = {"myopic": setting.myopic(), best: judged[best], steadiest: judged[steadiest]}
     print(f"{setting}\n| policy | value | gain | the hub's gain |\n|---|---|---|---|")
     for name, found in {"gradient": learnt, **rivals}.items():
         print(f"| {name} | {found['value']:.1f} | {found['gain']:.3f} | {found.get('hub_gain', np.nan):.3f} |")

@@ -12,6 +12,7 @@ from coopetition_agents.policies.mlp import MLP
 from coopetition_env import Game
 
 _LEAST_ACTION = 1e-5  # of max_action: the power form and the synergy have no finite slope at 0
+_MINIBATCHES = 16
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,6 @@ class Experience:
 
 class ActorCritic(Learner):
     TRACE: ClassVar[float]  # λ of the returns
-    MINIBATCH: ClassVar[int]  # games × actors in one update
 
     def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
         super().__init__(game, settings, device)
@@ -107,9 +107,7 @@ class ActorCritic(Learner):
     def minibatches(self, *columns: Tensor) -> Iterator[tuple[Tensor, ...]]:
         """One shuffled pass over the rows of some tensors."""
         order = torch.randperm(len(columns[0]), device=self.device)
-        count = max(1, self.PERIODS * self.full_batch(self.game) * self.game.n_actors // self.MINIBATCH)
-        count = min(count, max(1, len(order) // 2))
-        return zip(*(column.index_select(0, order).tensor_split(count) for column in columns), strict=True)
+        return zip(*(column.index_select(0, order).tensor_split(_MINIBATCHES) for column in columns), strict=True)
 
     def critic_error(self, features: Tensor, period: Tensor, target: Tensor) -> Tensor:
         return (self.value(features, period) - target).square()

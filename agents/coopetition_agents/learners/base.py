@@ -14,6 +14,7 @@ from coopetition_agents.policies.mlp import MLP
 from coopetition_agents.policies.views import VIEWS, Inputs
 from coopetition_env import Game
 from coopetition_env.model.torch_dynamics import TorchDynamics
+from coopetition_env.resources import check_memory
 
 #: Every actor starts near here, on the scale where −1 stands for 0 and 1 for `max_action`.
 FIRST_LEVEL = 0.8
@@ -47,12 +48,19 @@ class Learner(ABC):
         self.game, self.settings, self.device = game, settings, device
         self.copies = 1 if settings.shared else game.n_actors
         self.batch = self._batch_size()
+        check_memory(self._memory(), f"training on {game.n_actors:,} actors and {game.n_links:,} links")
         self.dynamics = TorchDynamics(game, torch.float32, device)
         self.games = Games(self.dynamics, self.batch)
         self.scale = RewardScale(game, device)
         sample = max(8, 8192 // game.n_links)
         view = VIEWS[settings.view](game, device=device)
         self.inputs = Inputs.fitted(view, draw_states(game, sample, device), draw_periods(game, sample, device))
+
+    def _memory(self) -> float:
+        """A rough bound in bytes: one round's features and activations, and two networks with their optimiser."""
+        game, widths = self.game, self.settings.hidden
+        per_row = 100 * game.n_links + game.n_actors * (200 + 4 * sum(widths))
+        return 4 * (self.batch * self.PERIODS * per_row + 8 * self.copies * sum(widths) * (64 + max(widths)))
 
     def _batch_size(self) -> int:
         """A short run plays fewer games at once, so that it still has some 50 rounds."""

@@ -13,7 +13,7 @@ from coopetition_env.model.links import both_ways
 
 _MOST_TURNS = 4
 _FIRST_NOISE, _LAST_NOISE = 0.25, 0.05
-_HOPEFUL = 0.3  # of a run
+_HOPEFUL = 0.9  # of a run
 
 
 def explorers(game: Game, games: int) -> NDArray[np.bool_]:
@@ -35,9 +35,9 @@ def noise_size(done: float) -> float:
 
 
 def hope(done: float) -> float:
-    """How far partners' actions are moved towards `max_action`: all the way at first, and soon not at all.
+    """How far partners' actions are moved towards `max_action`: all the way at first, and in the end not at all.
 
     Learning thus comes down to an equilibrium from above, as the solver does by default. Without it, early errors
     push play out of a cooperative equilibrium, and nothing leads back.
     """
-    return max(0.0, 1 - done / _HOPEFUL)
+    return max(0.0, 1 - done / _HOPEFUL) ** 3

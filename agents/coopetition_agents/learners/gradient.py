@@ -5,50 +5,69 @@ from torch import Tensor
 
 from coopetition_agents.learners.actor_critic import ActorCritic, Experience
 from coopetition_agents.learners.deviations import Deviations
+from coopetition_agents.learners.exploration import hope
+from coopetition_env import Game
 
-P = dict(cap=0.15, beta=0.01, decay=0.8, step=4.0, eps=0.05, hl=0.6, hp=2)
+# Steps and margins are in levels, which run from −1 to 1.
+_STEP_PER_SLOPE = 4.0
+_LONGEST_STEP = 0.15
+_WIDEST_MARGIN = 0.5
+_EXTRA_TRUST = 0.05
 
 
 class GradientLearner(ActorCritic):
     """Each actor climbs its own Q(a) = U(state, a) + discount · V(next state), with the others' actions held fixed.
 
     A round takes the slope of Q at every state that was played, in one backward pass through the model's equations
-    and the critic, and fits the actor to the actions one short step uphill. The step shrinks as the run goes on, so
-    that the critic can keep up with the policy that it judges.
+    and the critic, and fits the actor to the actions one short step uphill.
     """
 
     PERIODS = 8
     ROUNDS = 400
     SEATS = 512
-    MINIBATCH = 256
-    LEARNING_RATE = 1.2e-2
+    LEARNING_RATE = 8e-3
     TRACE = 0.9
+
+    @classmethod
+    def full_batch(cls, game: Game) -> int:
+        """On a network no actor sees all that matters, so its targets are noisier and a round needs more of them."""
+        return max(4, cls.SEATS * (2 if game.n_actors > 3 else 1) // game.n_actors)
 
     def learn(self, done: float) -> dict[str, float]:
         played = self.play()
-        level = played.mean.clamp(-0.999, 0.9999)  # just inside the bounds, where Q has a slope
-        step = (P["step"] * self._slope(played, level, done)).clamp(-P["cap"], P["cap"]) * (1 - P["decay"] * done)
-        columns = (played.features, played.period, played.target, level + step)
-        for features, period, target, goal in self.minibatches(*columns):
+        goals = self._goals(played, done)
+        for features, period, target, goal in self.minibatches(played.features, played.period, played.target, goals):
             critic_loss = (self.critic_error(features, period, target) * self.weight).mean()
             actor_loss = (_distance(self.actor(features), goal) * self.weight).mean()
             self.descend(critic_loss + actor_loss, done)
-        return {
-            "utility": played.utility.mean().item(),
-            "critic_loss": critic_loss.item(),
-            "actor_loss": actor_loss.item(),
-        }
+        numbers = {"utility": played.utility.mean(), "critic_loss": critic_loss, "actor_loss": actor_loss}
+        return {key: number.item() for key, number in numbers.items()}
 
-    def _slope(self, played: Experience, level: Tensor, done: float) -> Tensor:
+    def _goals(self, played: Experience, done: float) -> Tensor:
+        """The levels to fit. The step shrinks as the run goes on, so that the critic keeps up with the policy.
+
+        An actor who would go beyond `max_action` aims well past it. Otherwise one noisy update could take everyone
+        off the bound, and where full cooperation only just pays, play would never return.
+        """
+        level = played.mean.clamp(-0.999, 0.9999)  # just inside the bounds, where Q has a slope
+        uphill = _STEP_PER_SLOPE * self._slope(played, level, self._expected_actions(played, done))
+        step = uphill.clamp(-_LONGEST_STEP, _LONGEST_STEP) * (1 - 0.8 * done)
+        return level + torch.where((played.mean >= 1) & (uphill > 0), uphill.clamp(max=_WIDEST_MARGIN), step)
+
+    @torch.no_grad()
+    def _expected_actions(self, played: Experience, done: float) -> Tensor:
+        """What each actor's partners expect of it: at first more than it plays, and at the end just that.
+
+        A network rounds off the jump to full cooperation, and the best reply to a rounded jump is a later one, so the
+        jump would creep away. Expecting the action of a slightly more trusting state holds it in place.
+        """
+        nearby = self.actor(self.inputs((played.trust + _EXTRA_TRUST * (1 - done), played.damage), played.period))
+        return self.actions(played.mean.maximum(nearby)).lerp(self.dynamics.max_action, hope(done))
+
+    def _slope(self, played: Experience, level: Tensor, others: Tensor) -> Tensor:
         """`(rows, N)`: the derivative of each actor's Q by its own level, in spreads of one period's utility."""
         state, noise = (played.trust, played.damage), self.signal_noise(played.trust)
-        with torch.no_grad():
-            nearby = self.actor(self.inputs((played.trust + P["eps"] * (1 - done), played.damage), played.period))
-        others = self.actions(played.mean.maximum(nearby)).lerp(
-            self.dynamics.max_action, max(0, 1 - done / P["hl"]) ** P["hp"]
-        )
         held = self.dynamics.next_state(*state, others, noise)
-
         level = level.detach().requires_grad_()
         own = self.actions(level)
         features = self.inputs(self.dynamics.next_state(*state, own, noise), played.period + 1, held)
@@ -58,6 +77,6 @@ class GradientLearner(ActorCritic):
 
 
 def _distance(output: Tensor, goal: Tensor) -> Tensor:
-    """Huber's loss, which lets the policy jump where it should. Actions are clipped, so past a bound is as good as on it."""
+    """Huber's loss, which lets the policy jump. Actions are clipped, so overshooting a goal past a bound is free."""
     beyond = (goal.abs() >= 1) & (output * goal.sign() >= goal.abs())
-    return torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=P["beta"]) * ~beyond
+    return torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=0.01) * ~beyond

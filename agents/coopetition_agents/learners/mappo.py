@@ -18,7 +18,6 @@ class Mappo(ActorCritic):
     PERIODS = 8
     ROUNDS = 250
     SEATS = 2048
-    MINIBATCH = 1024
     LEARNING_RATE = 3e-3
     TRACE = 0.5
 
