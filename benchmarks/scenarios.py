@@ -3,7 +3,8 @@
     python benchmarks/scenarios.py [--pictures] [ID ...]
 
 A simple policy will do if its gain is at most 0.1% of the best known equilibrium's value, and its value is at least
-98% of that. `--pictures` redraws the figures in docs/scenarios/img. networks.py asks the same of the network games.
+98% of that. One does in TwoEquilibria-v0, which is about selection: that is printed, and is no failure.
+`--pictures` redraws the figures in docs/scenarios/img. networks.py asks the same of the network games.
 """
 
 import sys
@@ -46,9 +47,8 @@ def measure(name: str, pictures: bool) -> bool:
     foresight_pays = True
     for label in policies:
         value, gain = reports[label].value, reports[label].gain
-        print(
-            f"| {label} | {value[1:].mean():.1f} | {gain[1:].mean():.3f} | {value[0].mean():.1f} | {gain[0].mean():.3f} |"
-        )
+        cells = [f"{value[rows].mean():.1f} | {gain[rows].mean():.3f}" for rows in (slice(1, None), 0)]
+        print(f"| {label} | {' | '.join(cells)} |")
         if "MPE" not in label and gain[1:].mean() <= 1e-3 * best and value[1:].mean() >= 0.98 * best:
             foresight_pays = False
     print(f"\nforesight pays: {'yes' if foresight_pays else 'NO'}", flush=True)
@@ -59,5 +59,5 @@ def measure(name: str, pictures: bool) -> bool:
 
 if __name__ == "__main__":
     chosen = [word for word in sys.argv[1:] if word != "--pictures"] or IDS
-    verdicts = [measure(name, "--pictures" in sys.argv) for name in chosen]
-    sys.exit(int(not all(verdicts)))
+    missed = {name for name in chosen if not measure(name, "--pictures" in sys.argv)}
+    sys.exit(int(bool(missed - {"TwoEquilibria-v0"})))

@@ -46,7 +46,8 @@ def main(first_seed: int) -> int:
         print(
             f"{game.name:<10} {game.form:<5} baselines {game.baseline[0]:.2f} {game.baseline[1]:.2f}  "
             f"{'certified' if solution.converged else 'NOT CONVERGED':<13} gain/tolerance "
-            f"{solution.max_gain / solution.tolerance:<8.2g} {time.process_time() - began:5.1f} CPU s  {solution.method}",
+            f"{solution.max_gain / solution.tolerance:<8.2g} {time.process_time() - began:5.1f} CPU s  "
+            f"{solution.method}",
             flush=True,
         )
     print(f"{certified} of {GAMES} certified   target >= {TARGET}")

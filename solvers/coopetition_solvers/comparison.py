@@ -38,6 +38,6 @@ def draw_comparison(game: ce.Game, policies: Mapping[str, ce.Policy], periods: i
             axes.set(ylabel="mean over actors", ylim=(0, 1.04 * game.max_action.max()))
         for axes in (trust, damage, actions):
             axes.locator_params(axis="x", integer=True)
-        figure.legend(*actions.get_legend_handles_labels(), loc="outside lower center", ncols=5, handlelength=3)
+        figure.legend(*actions.get_legend_handles_labels(), loc="outside lower center", ncols=6, handlelength=3)
         figure.suptitle(game.name)
     return figure

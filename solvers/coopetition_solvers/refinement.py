@@ -10,8 +10,8 @@ from coopetition_solvers.judge import Report, evaluate
 from coopetition_solvers.solution import Solution
 from coopetition_solvers.solver.solve import smallest_copy, solve
 
-_LADDER = ((2, 2, 11), (3, 2, 11), (6, 3, 11), (11, 4, 21), (21, 6, 41), (41, 11, 81))
-_MOST_STATES = 250_000
+_LADDER = ((2, 2, 11), (3, 2, 11), (6, 3, 11), (11, 4, 21), (21, 6, 41), (31, 9, 61))
+_MOST_STATES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,8 @@ def refine(
     game = ce.load(game)
     unit = smallest_copy(game)
     if ladder is None:
-        n_views, most = GridGame(unit).n_views, _MOST_STATES / (4 if game.horizon else 1)
-        ladder = [rung for rung in _LADDER if (rung[0] * rung[1]) ** n_views <= most][-4:] or _LADDER[:1]
+        n_views = GridGame(unit).n_views
+        ladder = [rung for rung in _LADDER if (rung[0] * rung[1]) ** n_views <= _MOST_STATES][-4:] or _LADDER[:1]
     if not ladder or any(len(rung) != 3 for rung in ladder):
         raise ce.InputError(f"ladder = {ladder!r} must hold (trust points, damage points, actions) triples")
     grids = [GridGame(unit, *rung) for rung in ladder]  # a rung that is too large is refused before any is solved
