@@ -19,6 +19,7 @@ from coopetition_solvers.grid import GridGame, best_response
 RECOVERY = 0.9
 NETWORK_SECONDS = 60
 DYADS = ("TrustBuilding-v0", "TippingPoint-v0", "TwoEquilibria-v0", "HoldUp-v0", "Deadline-v0", "NoisySignal-v0")
+DRAWS = 128  # with the default of 32, the standard error of the smallest gains here is 40% of them
 NO_GAIN = 1e-6  # a gain below this share of the value is rounding, and has no meaningful share to recover
 
 
@@ -58,10 +59,8 @@ def dyads():
     for game in map(ce.load, DYADS):
         for name, policy, method in policies_for(game, half_trained(game)):
             for kind, starts in start_sets(game, 8 if game.noisy else 16).items():
-                reference = evaluate(game, policy, starts, method="dp").gain
-                yield show_recovery(
-                    f"{game.name} {name}", kind, evaluate(game, policy, starts, method=method), reference
-                )
+                reference, found = (evaluate(game, policy, starts, method=m, draws=DRAWS) for m in ("dp", method))
+                yield show_recovery(f"{game.name} {name}", kind, found, reference.gain)
 
 
 def pairs():

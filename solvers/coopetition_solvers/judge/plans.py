@@ -1,15 +1,18 @@
 """Plans for deviating, and how they are tried and scored.
 
-A plan is a `(5, length)` array with a column for each period, the last of which holds from then on. The deviator plays
+A plan is a `(6, length)` array with a column for each period, the last of which holds from then on. The deviator plays
 
     KEEP · (the policy's own action) + PULL · (its best reply) + OFFSET,
 
 where the reply values a unit of positive signal at BUILD and a unit of negative signal at −ERODE. By the maximum
 principle a smooth best response has this form, with the right prices; the other rows reach the responses that are not.
+Under noise the right prices depend on how trust happens to develop, so they fade where the deviator's standing is below
+GATE. Its standing is the mean of trust and of 1 − damage on its links, both ways.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +21,7 @@ from coopetition_env.model.checks import Array, Indices
 from coopetition_solvers.judge.arena import Arena, spans
 from coopetition_solvers.judge.replies import Replies
 
-KEEP, PULL, OFFSET, BUILD, ERODE = range(5)
+KEEP, PULL, OFFSET, GATE, BUILD, ERODE = range(6)
 
 #: `(period, actors, trust, damage, actions)` → `(batch, MENU_SIZE)`: the value that follows each trial action.
 Lookahead: TypeAlias = Callable[[int, Indices, Array, Array, Array], Array]
@@ -29,11 +32,12 @@ def plan(
     keep: Array | float = 0.0,
     pull: Array | float = 0.0,
     offset: Array | float = 0.0,
+    gate: Array | float = 0.0,
     build: Array | float = 0.0,
     erode: Array | float = 0.0,
 ) -> Array:
-    """`(P, 5, length)` plans, from rows that broadcast to `shape` = `(P, length)`."""
-    return np.stack([np.broadcast_to(row, shape) for row in (keep, pull, offset, build, erode)], axis=1)
+    """`(P, 6, length)` plans, from rows that broadcast to `shape` = `(P, length)`."""
+    return np.stack([np.broadcast_to(row, shape) for row in (keep, pull, offset, gate, build, erode)], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ class Cases:
         return paths
 
     def score(self, candidates: Array) -> Array:
-        """`(C, P)` mean values of `(C, P, 5, length)` plans, all under the same runs of chance."""
+        """`(C, P)` mean values of `(C, P, 6, length)` plans, all under the same runs of chance."""
         if self.arena.random_policy:  # its draws depend on the layout of the batch, so each candidate gets the same one
             return np.array([self.play(plans).mean(axis=1) for plans in candidates])
         repeated = self.pick(np.tile(np.arange(len(self)), len(candidates)))
@@ -122,6 +126,13 @@ class Deviator:
         self._top = cases.arena.game.max_action[self.actors]
         self._expected = np.tile(cases.arena.game.baseline, (len(self.actors), 1))
 
+    @cached_property
+    def _own_links(self) -> Array:
+        """`(batch, n_links)` weights for a mean over each deviator's links."""
+        own = (self.cases.arena.game.links == self.actors[:, None, None]).any(axis=-1)
+        weights: Array = own / np.maximum(own.sum(axis=1, keepdims=True), 1)
+        return weights
+
     def _forecast(self, period: int, actions: Array) -> Array:
         """The others' actions follow from the history, unless they are random: then only past ones may be used."""
         if not self.cases.arena.random_policy:
@@ -135,7 +146,11 @@ class Deviator:
         now = np.repeat(self._plans[:, :, min(period, self.steady_from - 1)], cases.arena.draws, axis=0)
         others = self._forecast(period, actions)
         if cases.lookahead is None:
-            reply = cases.replies.at_prices(self.actors, trust, others, now[:, BUILD:])
+            prices = now[:, BUILD:]
+            if now[:, GATE].any():
+                standing = np.einsum("bl,bl->b", self._own_links, trust + 1 - damage) / 2
+                prices = prices * np.minimum(1, (standing + 1e-9) / (np.abs(now[:, GATE]) + 1e-9))[:, None] ** 4
+            reply = cases.replies.at_prices(self.actors, trust, others, prices)
         else:
             future = cases.lookahead(period, self.actors, trust, damage, others)
             reply = cases.replies.looking_ahead(self.actors, trust, others, future)

@@ -13,12 +13,13 @@ import numpy as np
 from coopetition_env.model.checks import Array
 from coopetition_env.model.game import Game
 from coopetition_solvers.judge.arena import periods_until
-from coopetition_solvers.judge.plans import BUILD, ERODE, PULL, Cases, plan
+from coopetition_solvers.judge.plans import BUILD, ERODE, GATE, PULL, Cases, plan
 from coopetition_solvers.judge.replies import watchers_mean
 
 _UNSEEN = 0.003  # plans are compared on runs that leave out this share of the discounted weight
 _LONGEST_RUN = 400
 _PRICES = 6
+_GATES = (0.3, 0.45, 0.6, 0.75)
 _KNOTS = 6
 _ERODE_RATIO = 4.0  # a negative signal erodes trust faster than a positive one builds it, and leaves damage too
 _PATTERN_ROUNDS = 6
@@ -27,7 +28,7 @@ _SNUB_FACTORS = (2.0, 1.6, 1.6, 1.3, 1.3, 1.15, 1.15, 1.07)
 
 
 class Found(NamedTuple):
-    """A plan for each case, `(P, 5, length)`, with its `(P,)` value."""
+    """A plan for each case, `(P, 6, length)`, with its `(P,)` value."""
 
     plans: Array
     values: Array
@@ -54,6 +55,7 @@ class _Search:
     def __init__(self, cases: Cases) -> None:
         game, periods = cases.arena.game, run_length(cases.arena.game)
         self.cases = replace(cases, arena=replace(cases.arena, periods=periods, mirrored=True))
+        self.noisy = game.noisy
         self.sees_end = periods == game.horizon
         # Where the last period of a run stands for all later ones, a plan must not be free to cash in just then.
         self.length = periods if self.sees_end else max(1, periods * 7 // 8)
@@ -63,11 +65,11 @@ class _Search:
         self.baseline = np.minimum(game.baseline[cases.actors, None], self.top)
         self.width = 1 / watchers_mean(game, game.sensitivity)[cases.actors, None]  # of the signal's steep part
 
-    def priced(self, price: Array) -> Array:
+    def priced(self, price: Array, gate: float = 0.0) -> Array:
         """Best replies at this price of a signal, which fades as a finite game nears its end."""
         if self.sees_end:
             price = price * (1 - 0.85 ** self.time[::-1])
-        return plan(self.shape, pull=1.0, build=price, erode=_ERODE_RATIO * price)
+        return plan(self.shape, pull=1.0, gate=gate, build=price, erode=_ERODE_RATIO * price)
 
     def investments(self) -> Array:
         """Replies at a ladder of prices, steady or growing with time, as suits waiting for damage to fade.
@@ -76,7 +78,10 @@ class _Search:
         """
         prices = np.geomspace(0.1 * self.width, np.maximum(6 * self.width, 2 * self.baseline), _PRICES)
         growth = 40.0 ** (self.time / self.length) / 4
-        return np.array([self.priced(price) for price in (*prices, *(prices[:-2] * growth))])
+        plans = [self.priced(price) for price in (*prices, *(prices[:-2] * growth))]
+        if self.noisy:
+            plans += [self.priced(price, gate) for price in prices[1:4] for gate in _GATES]
+        return np.array(plans)
 
     def simple_plans(self) -> Array:
         reply, hold = plan(self.shape, pull=1.0), plan(self.shape, pull=1.0, erode=1e3 * (self.width + self.top))
@@ -107,13 +112,15 @@ class _Search:
         return np.array([np.interp(self.time, knots, row) for row in np.eye(len(knots))])
 
     def directions(self, plans: Array) -> Array:
-        """`(D, P, 5, length)` moves of unit size: shift the action for a while, or change the prices."""
+        """`(D, P, 6, length)` moves of unit size: shift the action for a while, or change the prices."""
         reach = np.minimum(0.1 * self.top, 0.5 * self.width)
         reach = reach * (plans != plan(self.shape, offset=self.baseline)).any(axis=1)  # what was snapped stays
         moves = [plan(self.shape, offset=reach * hat) for hat in self.hats()]
         for row in np.eye(3):
             change = 0.5 * np.interp(self.time, np.array([0, 0.25, 0.8]) * self.length, row)
             moves.append(plan(self.shape, build=change * plans[:, BUILD], erode=change * plans[:, ERODE]))
+        if self.noisy:
+            moves.append(plan(self.shape, gate=0.3 * plans[:, GATE]))
         return np.array(moves)
 
     def pattern_step(self, found: Found, sizes: Array) -> tuple[Found, Array]:
@@ -185,11 +192,12 @@ class _Search:
 
 
 def search(cases: Cases, gradients: bool, progress: Callable[[float], None]) -> Array:
-    """`(P, 5, length)`: the best plan found for each case. `progress` is told the share that is done."""
+    """`(P, 6, length)`: the best plan found for each case. `progress` is told the share that is done."""
     run = _Search(cases)
     simple, investing = run.first_plans()
     found = run.snub(simple.improved(investing.plans[None], investing.values[None]))
-    steps = _GRADIENT_ROUNDS + 1 if gradients else _PATTERN_ROUNDS
+    # Gradients give prices by period alone, so under noise the pattern search still has all its work to do.
+    steps = _GRADIENT_ROUNDS * gradients + (1 if gradients and not run.noisy else _PATTERN_ROUNDS)
     progress(1 / (steps + 2))
     if gradients:
         size = np.ones(len(cases))
