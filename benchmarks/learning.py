@@ -103,21 +103,27 @@ class Row:
     target: str
     meets: Callable[[np.ndarray, np.ndarray, Record], bool]  # of each seed's gain and value, and the reference
     minutes: float = np.inf
-    trained_on: Setting | None = None
+    policies_of: "Row | None" = None  # a row whose policies are moved here, in place of training
 
     def __str__(self) -> str:
-        return f"{self.setting}-{self.algorithm}" + (f"-from-{self.trained_on.n_actors}" if self.trained_on else "")
+        return f"{self.setting}-{self.algorithm}" + (
+            f"-from-{self.policies_of.setting.n_actors}" if self.policies_of else ""
+        )
 
     def policy_file(self, seed: int) -> Path:
         return FOLDER / f"{self}-{seed}.safetensors"
 
     def run(self, seed: int, compute: bool = True) -> Record | None:
         def measure() -> Record:
+            if self.policies_of:
+                trained, policy = self.policies_of.run(seed), ca.load(self.policies_of.policy_file(seed))
+                costs = {key: trained[key] for key in ("steps", "cpu_seconds", "wall_seconds")}
+                return {**self.setting.judge(policy.transfer(self.setting.game)), **costs}
             wall, cpu = time.perf_counter(), time.process_time()
-            policy = ca.train((self.trained_on or self.setting).game, self.algorithm, seed=seed)
+            policy = ca.train(self.setting.game, self.algorithm, seed=seed)
             times = {"cpu_seconds": time.process_time() - cpu, "wall_seconds": time.perf_counter() - wall}
             policy.save(self.policy_file(seed))
-            return {**self.setting.judge(policy.transfer(self.setting.game)), "steps": policy.steps, **times}
+            return {**self.setting.judge(policy), "steps": policy.steps, **times}
 
         return kept(f"{self}-{seed}", self.setting.game, measure if compute else None)
 
@@ -164,7 +170,7 @@ ROWS = [
         minutes=10,
     ),
     *NETWORKS,
-    Row(Setting("Network-v0", 1000, 2, 6), *AGAINST_MYOPIC, trained_on=Setting("Network-v0", 16)),
+    Row(Setting("Network-v0", 1000, 2, 8), *AGAINST_MYOPIC, policies_of=NETWORKS[0]),
 ]
 
 
@@ -190,7 +196,8 @@ def summary(row: Row, seeds: int, compute: bool) -> tuple[list[str], bool]:
         against,
         f"{np.median(cpu):.0f}",
         row.target + (f", {row.minutes:g} min" if np.isfinite(row.minutes) else ""),
-        ("MISSED" if not met else "measured" if row.target == "none" else "met") + (f" on {len(runs)} of {seeds} seeds" if len(runs) < seeds else ""),
+        ("MISSED" if not met else "measured" if row.target == "none" else "met")
+        + (f" on {len(runs)} of {seeds} seeds" if len(runs) < seeds else ""),
     ]
     return cells, met and len(runs) == seeds
 

@@ -2,12 +2,14 @@
 
     python benchmarks/networks.py [--pictures docs/scenarios/img]
 
-A rival is as good if its value is within 1% of the learnt policy's or above, and its gain is under three times that
-policy's. It uses the games, the starts and the first seed's policies of benchmarks/learning.py, and trains if need be.
+A rival is as good if it has 98% of the learnt policy's value, and a gain within 0.1% of that value. Constants are
+judged for all actors, since their gains come close to that line. It uses the games, the starts and the first seed's
+policies of benchmarks/learning.py, and trains if need be.
 """
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,36 +21,37 @@ import coopetition_solvers as cs
 from coopetition_env.files.figures import new_figure, save_figure
 from coopetition_env.rendering import draw_network
 
-LEVELS = np.linspace(1.5, 5, 15)
 PERIODS = 20
 
 
 def constants(game: ce.Game) -> dict[str, ce.Policy]:
     """Everyone plays one action, except that a platform's hub has its own."""
+    levels = np.arange(1.5, game.max_action[0] + 0.1, 0.25)
     if game.name != "Platform-v0":
-        return {f"always {level:g}": cs.constant_policy(game, level) for level in LEVELS}
+        return {f"always {level:g}": cs.constant_policy(game, level) for level in levels}
     others = np.ones(game.n_actors - 1)
     return {
         f"always {level:g}, the hub {hub:g}": cs.constant_policy(game, np.append(hub, level * others))
-        for level in LEVELS[::2]
-        for hub in LEVELS[::2]
+        for level in levels[::2]
+        for hub in levels[2::4]
     }
 
 
 def compare(row: Row) -> bool:
     """Print the learnt policy, myopic play, the best constant, and the steadiest of those that are as valuable."""
     setting, learnt = row.setting, row.run(0)
-    enough = 0.99 * learnt["value"]
+    enough = 0.98 * learnt["value"]
     policies = constants(setting.game)
     values = {name: cs.policy_value(setting.game, policy, setting.starts).mean() for name, policy in policies.items()}
     best = max(values, key=values.get)
-    judged = {name: setting.judge(policies[name]) for name in values if name == best or values[name] >= enough}
+    everyone = replace(setting, n_judged=None)
+    judged = {name: everyone.judge(policies[name]) for name in values if name == best or values[name] >= enough}
     steadiest = min(judged, key=lambda name: judged[name]["gain"])
     rivals = {"myopic": setting.myopic(), best: judged[best], steadiest: judged[steadiest]}
     print(f"{setting}\n| policy | value | gain | the hub's gain |\n|---|---|---|---|")
     for name, found in {"gradient": learnt, **rivals}.items():
         print(f"| {name} | {found['value']:.1f} | {found['gain']:.3f} | {found.get('hub_gain', np.nan):.3f} |")
-    return not any(found["value"] >= enough and found["gain"] < 3 * learnt["gain"] for found in rivals.values())
+    return not any(found["value"] >= enough and found["gain"] <= 1e-3 * learnt["value"] for found in rivals.values())
 
 
 def draw(row: Row, path: Path) -> None:
@@ -82,7 +85,7 @@ def main() -> int:
     folder = parser.parse_args().pictures
     pays = [compare(row) for row in NETWORKS]
     for row in NETWORKS if folder else ():
-        draw(row, folder / f"{row.setting.scenario.removesuffix('-v0').lower()}.png")
+        draw(row, folder / f"{row.setting.scenario}.png")
     print("foresight pays on both" if all(pays) else "MISSED: a simple rival is as good as the learnt policy")
     return 0 if all(pays) else 1
 

@@ -73,7 +73,8 @@ def platform(n_actors: int = 16) -> Game:
         actors=["platform", *game.actors[1:]],
         link_dependency=np.where(links[:, 1] == 0, 0.6, game.link_dependency),
         share=hub_and_firms(3, 1) / (n_actors + 2),
+        max_action=6.0,
         build_rate=hub_and_firms(0.15, 0.3),
         erosion_rate=hub_and_firms(0.45, 0.3),
-        reciprocity=hub_and_firms(0.08, 0.33) / np.diff(game.link_starts),
+        reciprocity=hub_and_firms(0.05, 0.28) / np.diff(game.link_starts),
     )

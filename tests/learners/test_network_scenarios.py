@@ -39,10 +39,10 @@ def test_everyone_depends_on_the_platform(n_actors):
 def test_foresight_pays_and_a_constant_is_no_equilibrium(scenario):
     game = ce.load(scenario)
     myopic, top = (
-        cs.evaluate(game, policy, 2, actors=[3, 7, 11, 15])
+        cs.evaluate(game, policy, 2, actors=[0, 5, 10, 15])
         for policy in (cs.myopic_policy(game), cs.constant_policy(game, game.max_action))
     )
-    assert myopic.mean_gain > 0.2 and top.mean_gain > 0.02
+    assert myopic.mean_gain > 0.2 and top.mean_gain > 0.05
     assert top.mean_value > myopic.mean_value + 10
 
 

@@ -27,7 +27,7 @@ def test_separate_learners_each_find_their_own_best_action(dyad, play, algorithm
     game = dyad.replace(reciprocity=0.0, share=[1.0, 0.0], link_dependency=0.0, discount=0.5)
     best = cs.static_equilibrium(game)
     assert best[0] - best[1] > 0.5
-    policy = ca.train(game, algorithm, steps=steps, shared=False, hidden=(16,), learning_rate=0.02, progress=False)
+    policy = ca.train(game, algorithm, steps=steps, shared=False, hidden=(16, 16), progress=False)
     np.testing.assert_allclose(play(policy).mean(0), best, atol=error)
 
 
@@ -109,6 +109,11 @@ def test_neighbours_take_turns_to_explore():
 def test_a_bad_option_is_named(briefly, dyad, options):
     with pytest.raises(ce.InputError, match=next(iter(options))):
         briefly(dyad, **options)
+
+
+def test_a_run_that_cannot_fit_in_memory_is_refused(briefly):
+    with pytest.raises(ce.InputError, match="memory"):
+        briefly(ce.load("Pairs-v0", n_actors=10_000), shared=False, hidden=(4096, 4096))
 
 
 def test_divergence_is_reported(briefly, dyad):

@@ -35,9 +35,9 @@ class ActorCritic(Learner):
 
     def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
         super().__init__(game, settings, device)
-        self.actor = MLP.random(len(self.inputs), settings.hidden, self.copies, FIRST_LEVEL).to(device)
+        self.actor = MLP.random(len(self.inputs), settings.hidden, self.copies, device, FIRST_LEVEL)
         critic_inputs = self.critic_inputs(torch.zeros(1, 1, len(self.inputs))).shape[-1]
-        self.critic = MLP.random(critic_inputs, settings.hidden, self.copies).to(device)
+        self.critic = MLP.random(critic_inputs, settings.hidden, self.copies, device)
         self.optimizer = torch.optim.Adam(
             [*self.actor.parameters(), *self.critic.parameters()], fused=True, betas=(0.9, 0.99)
         )

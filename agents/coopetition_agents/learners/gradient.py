@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 
 from coopetition_agents.learners.actor_critic import ActorCritic, Experience
+from coopetition_agents.learners.base import Settings
 from coopetition_agents.learners.deviations import Deviations
 from coopetition_agents.learners.exploration import hope
 from coopetition_env import Game
 
 # Steps and margins are in levels, which run from −1 to 1.
-_STEP_PER_SLOPE = 4.0
 _LONGEST_STEP = 0.15
 _WIDEST_MARGIN = 0.5
 _EXTRA_TRUST = 0.05
@@ -28,17 +28,24 @@ class GradientLearner(ActorCritic):
     LEARNING_RATE = 8e-3
     TRACE = 0.9
 
+    def __init__(self, game: Game, settings: Settings, device: torch.device) -> None:
+        super().__init__(game, settings, device)
+        # Long steps and a nearly absolute loss give sharp policies, but follow the median of the slopes. Where noise
+        # or unseen links scatter those, it is their mean that must vanish.
+        scattered = game.noisy or _is_network(game)
+        self._step_per_slope, self._quadratic_zone = (1.0, 0.1) if scattered else (4.0, 0.01)
+
     @classmethod
     def full_batch(cls, game: Game) -> int:
         """On a network no actor sees all that matters, so its targets are noisier and a round needs more of them."""
-        return max(4, cls.SEATS * (2 if game.n_actors > 3 else 1) // game.n_actors)
+        return max(4, cls.SEATS * (2 if _is_network(game) else 1) // game.n_actors)
 
     def learn(self, done: float) -> dict[str, float]:
         played = self.play()
         goals = self._goals(played, done)
         for features, period, target, goal in self.minibatches(played.features, played.period, played.target, goals):
             critic_loss = (self.critic_error(features, period, target) * self.weight).mean()
-            actor_loss = (_distance(self.actor(features), goal) * self.weight).mean()
+            actor_loss = (_distance(self.actor(features), goal, self._quadratic_zone) * self.weight).mean()
             self.descend(critic_loss + actor_loss, done)
         numbers = {"utility": played.utility.mean(), "critic_loss": critic_loss, "actor_loss": actor_loss}
         return {key: number.item() for key, number in numbers.items()}
@@ -50,7 +57,7 @@ class GradientLearner(ActorCritic):
         off the bound, and where full cooperation only just pays, play would never return.
         """
         level = played.mean.clamp(-0.999, 0.9999)  # just inside the bounds, where Q has a slope
-        uphill = _STEP_PER_SLOPE * self._slope(played, level, self._expected_actions(played, done))
+        uphill = self._step_per_slope * self._slope(played, level, self._expected_actions(played, done))
         step = uphill.clamp(-_LONGEST_STEP, _LONGEST_STEP) * (1 - 0.8 * done)
         return level + torch.where((played.mean >= 1) & (uphill > 0), uphill.clamp(max=_WIDEST_MARGIN), step)
 
@@ -76,7 +83,11 @@ class GradientLearner(ActorCritic):
         return torch.autograd.grad(q.sum(), level)[0] * self.scale.periods
 
 
-def _distance(output: Tensor, goal: Tensor) -> Tensor:
+def _is_network(game: Game) -> bool:
+    return game.n_actors > 3
+
+
+def _distance(output: Tensor, goal: Tensor, quadratic_zone: float) -> Tensor:
     """Huber's loss, which lets the policy jump. Actions are clipped, so overshooting a goal past a bound is free."""
     beyond = (goal.abs() >= 1) & (output * goal.sign() >= goal.abs())
-    return torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=0.01) * ~beyond
+    return torch.nn.functional.smooth_l1_loss(output, goal, reduction="none", beta=quadratic_zone) * ~beyond

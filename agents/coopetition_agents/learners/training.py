@@ -85,22 +85,25 @@ def checked_device(name: str | torch.device) -> torch.device:
 
 @contextmanager
 def _isolated(seed: int, stage: int, device: torch.device) -> Iterator[None]:
-    """Seed the global generators, which Stable-Baselines3 draws from, use one thread, and afterwards put all back.
+    """Seed the global generators, which Stable-Baselines3 draws from, use one thread, and then put all back.
 
     The tensors are too small to gain from threads, and with one a seed gives the same run on any number of cores.
     """
     word = int(np.random.SeedSequence([seed, stage]).generate_state(1)[0])
     numpy_state, threads = np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
+    dtype = torch.get_default_dtype()
     on_cpu = device.type == "cpu"
     with torch.random.fork_rng([] if on_cpu else [device], device_type=device.type), torch.enable_grad():
         try:
             torch.set_num_threads(1)
+            torch.set_default_dtype(torch.float32)
             np.random.seed(word)  # noqa: NPY002
             (torch.default_generator.manual_seed if on_cpu else torch.manual_seed)(word)
             yield
         finally:
             np.random.set_state(numpy_state)  # noqa: NPY002
             torch.set_num_threads(threads)
+            torch.set_default_dtype(dtype)
 
 
 @contextmanager

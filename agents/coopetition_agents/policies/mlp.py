@@ -24,7 +24,9 @@ class MLP(nn.Module):
             self.register_parameter(f"bias_{k}", bias)
 
     @classmethod
-    def random(cls, inputs: int, hidden: Sequence[int], copies: int, output: float = 0.0) -> "MLP":
+    def random(
+        cls, inputs: int, hidden: Sequence[int], copies: int, device: torch.device, output: float = 0.0
+    ) -> "MLP":
         """A new network that gives about `output` everywhere."""
         sizes = (inputs, *hidden, 1)
         weights = [torch.randn(1, a, b).repeat(copies, 1, 1) / a**0.5 for a, b in itertools.pairwise(sizes)]
@@ -32,7 +34,7 @@ class MLP(nn.Module):
         weights[-1] *= 0.05
         biases[0] += 0.5 * torch.randn(sizes[1])
         biases[-1] += output
-        return cls(weights, biases)
+        return cls([weight.to(device) for weight in weights], [bias.to(device) for bias in biases])
 
     @property
     def shared(self) -> bool:

@@ -38,12 +38,12 @@ class View(ABC):
         moves, and every other link from `held`. So one call shows every actor the result of its own deviation.
         """
         moving = self._of_state(state, state if held is None else held)
-        parts = [moving, self._fixed.expand(len(moving), -1, -1)]
+        parts = [moving]
         if self.game.horizon is not None:
             left = self.game.horizon - torch.as_tensor(period, dtype=self.dtype, device=self.device).reshape(-1, 1, 1)
             clock = torch.cat([left / self.game.horizon, *(torch.exp((1 - left) / span) for span in (2, 8, 32))], -1)
             parts.append(clock.expand(*moving.shape[:2], -1))
-        return torch.cat(parts, -1)
+        return torch.cat([*parts, self._fixed.expand(len(moving), -1, -1)], -1)
 
 
 class StateView(View):
@@ -147,7 +147,7 @@ class Inputs:
     @classmethod
     def fitted(cls, view: View, state: State, period: Tensor) -> "Inputs":
         """Standardised on a sample of states. A small spread is not blown up: another game may have a large one."""
-        features = view(state, period).flatten(0, 1).double()
+        features = view(state, period).flatten(0, 1).cpu().double()
         kept = (features.amax(0) - features.amin(0) > 1e-5).nonzero()[:, 0]
         return cls(view, kept, features.mean(0)[kept], 1 / features.std(0)[kept].clamp(min=0.15))
 

@@ -15,8 +15,10 @@ from coopetition_cli.options import (
     SetOption,
     check_outputs,
     load_game,
+    parse_settings,
 )
 from coopetition_cli.output import note, print_json, print_table
+from coopetition_cli.user_files import check_distinct
 
 _CURVE_LINKS = 4096  # starts × links behind each point of the learning curve
 
@@ -51,11 +53,11 @@ def train(
     import coopetition_agents as ca
 
     loaded = load_game(game, settings)
-    out = out or Path("out", f"{Path(game).stem}-{algorithm}-{seed}.safetensors")
+    name = "-".join(map(str, (Path(game).stem, *parse_settings(settings).values(), algorithm, seed)))
+    out = out or Path("out", f"{name}.safetensors")
     kept = checkpoint or Path(f"{out}.checkpoint")
     check_outputs(out, kept, plot=plot)
-    if kept.resolve() == out.resolve():
-        raise ce.InputError(f"--checkpoint and --out both name {out}; give each its own file")
+    check_distinct([Path(game)], [out, kept, plot])
     resumed = kept.exists()
     if resumed:
         note(f"found the checkpoint {kept}")
