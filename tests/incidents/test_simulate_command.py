@@ -75,7 +75,7 @@ def test_a_schedule_replays_renault_nissan(cli, tmp_path):
 def test_a_policy_with_a_forced_violation(cli):
     violation = "--violator", "firm_1", "--at", 2, "--depth", 9, "--duration", 2
     result = cli("simulate", "Deadline-v0", "--policy", "constant:3", *violation, "--json")
-    assert [actions[1] for actions in json.loads(result.stdout)["actions"]] == [3, 3, 0, 0] + [3] * 36
+    assert [actions[1] for actions in json.loads(result.stdout)["actions"]] == [3, 3, 0, 0] + [3] * 16
     assert "clipped to 0" in result.stderr
 
 
