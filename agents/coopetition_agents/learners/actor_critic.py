@@ -73,7 +73,8 @@ class ActorCritic(Learner):
         if horizon is None:
             return value
         left = horizon - period[:, None]
-        return value * (left / horizon if discount == 1 else (1 - discount**left) / (1 - discount**horizon)) ** 0.5
+        share: Tensor = left / horizon if discount == 1 else (1 - discount**left) / (1 - discount**horizon)
+        return value * share.sqrt()
 
     @torch.no_grad()
     def play(self, explore: Callable[[Tensor], Tensor] | None = None) -> Experience:

@@ -116,7 +116,8 @@ class RewardScale:
     def unit(self) -> Tensor:
         """(N,): the discounted utility that a critic's output of 1 stands for."""
         mean, spread, _ = self.moments
-        return self.periods * (spread + 1e-5 * mean.abs() + 1e-12)
+        unit: Tensor = self.periods * (spread + 1e-5 * mean.abs() + 1e-12)
+        return unit
 
     def __call__(self, utility: Tensor) -> Tensor:
         return (utility - self.moments[0]) / self.unit
@@ -128,7 +129,7 @@ def prefixed(prefix: str, tensors: Mapping[str, Tensor]) -> dict[str, Tensor]:
 
 def adam_state(optimizer: torch.optim.Optimizer) -> dict[str, Tensor]:
     """The live tensors of an Adam, made here if it has not stepped yet."""
-    tensors = {}
+    tensors: dict[str, Tensor] = {}
     for k, parameter in enumerate(parameter for group in optimizer.param_groups for parameter in group["params"]):
         state = optimizer.state[parameter]
         if not state:

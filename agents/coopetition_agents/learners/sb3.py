@@ -40,8 +40,10 @@ class _Sb3Learner(Learner, Generic[Model]):
         for model in self._models:
             model.set_logger(Logger(None, []))
         self._partners = self.actor_network()
-        first_actions = (FIRST_LEVEL + 1) / 2 * self.dynamics.max_action.expand(self.batch, -1)
-        self.scale.update(self.dynamics.utility(self.games.trust, first_actions))
+        # The first round needs a scale already. Its actions must vary, since utility may not vary with the state.
+        levels = FIRST_LEVEL + noise_size(0) * torch.randn(self.PERIODS, self.batch, game.n_actors, device=device)
+        actions = (levels.clamp(-1, 1) + 1) / 2 * self.dynamics.max_action
+        self.scale.update(self.dynamics.utility(self.games.trust, actions))
 
     def _batch_size(self) -> int:
         return self.copies * math.ceil(super()._batch_size() / self.copies)
@@ -154,14 +156,25 @@ class Sac(_Sb3Learner[SAC]):
             gradient_steps=16,
             batch_size=512,
             tau=0.05,
-            ent_coef="auto_0.003",
+            ent_coef="auto_0.1",
             target_entropy=-2.0,
             replay_buffer_kwargs={"handle_timeout_termination": False},
             **self._common_options(),
         )
-        nn.init.constant_(model.actor.mu.bias, math.atanh(FIRST_LEVEL))
-        nn.init.constant_(model.actor.log_std.bias, -1.0)
+        actor: Any = model.actor
+        nn.init.constant_(actor.mu.bias, math.atanh(FIRST_LEVEL))
+        nn.init.constant_(actor.log_std.bias, -1.0)
         return model
+
+    def learn(self, done: float) -> dict[str, float]:
+        """Remembered rewards move to the new scale, or its drift would pass for an effect of the actions."""
+        mean, unit = self.scale.moments[0].clone(), self.scale.unit
+        numbers = super().learn(done)
+        shift, stretch = self.scale(mean).cpu().numpy(), (unit / self.scale.unit).cpu().numpy()
+        for model, env in zip(self._models, self._envs, strict=True):
+            buffer: Any = model.replay_buffer
+            buffer.rewards[:] = buffer.rewards * stretch[env.actors] + shift[env.actors]
+        return numbers
 
     def _actor_layers(self, model: SAC) -> list[Any]:
         return [*model.actor.latent_pi, model.actor.mu]

@@ -48,6 +48,8 @@ class ExplorerEnv(VecEnvWrapper):
         self._shape, self._seats = explores.shape, np.flatnonzero(explores)
         self._features: Any = None
         self.num_envs = len(self._seats)
+        #: The actor in each sub-environment.
+        self.actors = self._seats % learner.game.n_actors
         #: Every actor's utility, `(games, N)`, in each period since the last reset.
         self.utilities: list[Tensor] = []
 
