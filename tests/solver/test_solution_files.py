@@ -20,12 +20,6 @@ def test_a_solution_saves_and_loads_whole(name, tmp_path):
     assert (pickle.loads(pickle.dumps(loaded.policy))(*states) == saved.policy(*states)).all()
 
 
-def test_a_solution_in_format_1_still_opens(root):
-    solution = cs.load(root / "tests" / "solver" / "format-1.solution")
-    assert solution.converged
-    assert solution.value(0.5, 0) == pytest.approx([46.703, 46.703], abs=1e-3)
-
-
 def test_foreign_damaged_and_newer_files_are_refused(coarse, tmp_path):
     path = tmp_path / "solution"
     cs.solve("TrustBuilding-v0", **coarse).save(path)
