@@ -48,9 +48,10 @@ def compare(row: Row) -> bool:
     judged = {name: everyone.judge(policies[name]) for name in values if name == best or values[name] >= enough}
     steadiest = min(judged, key=lambda name: judged[name]["gain"])
     rivals = {"myopic": setting.myopic(), best: judged[best], steadiest: judged[steadiest]}
-    print(f"{setting}\n| policy | value | gain | the hub's gain |\n|---|---|---|---|")
+    print(setting)
     for name, found in {"gradient": learnt, **rivals}.items():
-        print(f"| {name} | {found['value']:.1f} | {found['gain']:.3f} | {found.get('hub_gain', np.nan):.3f} |")
+        hub = f", the hub's {found['hub_gain']:.3f}" if "hub_gain" in found else ""
+        print(f"  {name}: value {found['value']:.1f}, gain {found['gain']:.3f}{hub}")
     return not any(found["value"] >= enough and found["gain"] <= 1e-3 * learnt["value"] for found in rivals.values())
 
 
@@ -59,11 +60,11 @@ def draw(row: Row, path: Path) -> None:
     game, (trust, damage) = row.setting.game, row.setting.starts
     hub = [0] if game.name == "Platform-v0" else []
     policies = {"learnt": ca.load(row.policy_file(0)), "myopic": cs.myopic_policy(game)}
-    with new_figure(11, 4.6) as figure:
+    with new_figure(12, 4.6) as figure:
         axes = figure.subplot_mosaic("NA;NT", width_ratios=(1, 1.15))
         small = ce.load(game.name)
         draw_network(axes["N"], small, label=None, highlight=hub)
-        axes["N"].set_title(f"The links of {small.n_actors} actors")
+        axes["N"].set_title(f"The links of {small.n_actors} actors", pad=16)
         for colour, (name, policy) in zip(("C0", "C1"), policies.items(), strict=True):
             run = ce.simulate(game, policy, PERIODS, trust=trust[0], damage=damage[0])
             for key, series in (("A", run.actions[:, len(hub) :]), ("T", run.trust[:-1])):
@@ -72,7 +73,7 @@ def draw(row: Row, path: Path) -> None:
             if hub:
                 axes["A"].plot(run.actions[:, 0], color=colour, linestyle="--", label=f"{name}, the hub")
         axes["A"].set(title=f"{game.n_actors} actors from a random start: mean and middle 80%", ylabel="action")
-        axes["A"].legend(loc="center right")
+        axes["A"].legend(loc="center left", bbox_to_anchor=(1, 0.5))
         axes["T"].set(xlabel="period", ylabel="trust")
         for key in "AT":
             axes[key].set_xticks(range(0, PERIODS + 1, 5))
