@@ -58,7 +58,8 @@ class ActorCritic(Learner):
 
     def actions(self, level: Tensor) -> Tensor:
         """Raw actions from levels, where −1 stands for 0 and 1 for `max_action`."""
-        return (level.clamp(2 * _LEAST_ACTION - 1, 1) + 1) * (self.dynamics.max_action / 2)
+        half: Tensor = self.dynamics.max_action / 2
+        return (level.clamp(2 * _LEAST_ACTION - 1, 1) + 1) * half
 
     def signal_noise(self, like: Tensor) -> Tensor | None:
         return torch.randn_like(like) if self.game.noisy else None
