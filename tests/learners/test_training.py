@@ -19,7 +19,9 @@ def test_a_short_run_learns_foresight(dyad, algorithm, steps):
     assert report.mean_value > cs.policy_value(dyad, cs.myopic_policy(dyad), 64).mean() + 2
 
 
-@pytest.mark.parametrize(("algorithm", "steps", "error"), [("gradient", 6000, 0.1), ("ppo", 6000, 0.3)])
+@pytest.mark.parametrize(
+    ("algorithm", "steps", "error"), [("gradient", 6000, 0.1), ("ppo", 6000, 0.3), ("sac", 40_000, 0.3)]
+)
 def test_separate_learners_each_find_their_own_best_action(dyad, play, algorithm, steps, error):
     """Without reciprocity the static equilibrium is Markov perfect, and here it differs between the actors."""
     game = dyad.replace(reciprocity=0.0, share=[1.0, 0.0], link_dependency=0.0, discount=0.5)
