@@ -35,7 +35,8 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 def portable(function: Function) -> Function:
     """Leave a function as plain Python, and let compiled kernels call it too."""
     _kernel_modules.add(function.__module__)
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    register_jitable(error_model="numpy", forceinline=True)(function)
+    return function
 
 
 def _digest_of_imports(module: str) -> str:
