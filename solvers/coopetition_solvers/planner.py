@@ -50,12 +50,8 @@ class _Planner:
         joint = float(n_actions) ** game.n_actors
         check_memory(40 * joint * (grid.tables.size[-1] + game.n_links), "the planner's table of joint actions")
         # The last actor's action comes first, to match the order of the products in `_best_in_block`.
-        actions = np.moveaxis(np.stack(np.meshgrid(*grid.actions, indexing="ij"), -1), -2, 0).reshape(-1, game.n_actors)
-        dynamics = ce.Dynamics(game)
-        self.base = dynamics.utility(np.zeros(game.n_links), actions).sum(-1)
-        self.per_trust = np.stack(
-            [dynamics.utility(unit, actions).sum(-1) - self.base for unit in np.eye(game.n_links)]
-        )
+        base, per_trust = (np.moveaxis(term.sum(-1), -1, -game.n_actors) for term in grid.utility_terms())
+        self.base, self.per_trust = base.ravel(), per_trust.reshape(game.n_links, -1)
         self.trust = grid.states()[0].reshape(*grid.tables.size, game.n_links)
 
     def _best_in_block(self, following: Array, nodes: tuple[int, ...]) -> tuple[Array, Indices]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coopetition_env import Dynamics
 from coopetition_env.files.atomic import PathLike, atomic_file
 from coopetition_env.model.checks import Array
 from coopetition_env.resources import check_memory
@@ -25,10 +24,7 @@ def export_arrays(grid: GridGame, play: Profile, values: Array) -> dict[str, NDA
     check_memory(16 * (tables + sum(m.shape[0] * m.shape[1] for m in grid.moves)), "exporting this game")
 
     trust, damage = grid.states()
-    actions = np.stack(np.meshgrid(*grid.actions, indexing="ij"), axis=-1)
-    dynamics = Dynamics(game)
-    base = dynamics.utility(np.zeros(game.n_links), actions)
-    per_trust = np.stack([dynamics.utility(unit, actions) - base for unit in np.eye(game.n_links)])
+    base, per_trust = grid.utility_terms()
     moves = [matrix.toarray().reshape(-1, n_actions, matrix.shape[1]) for matrix in grid.moves]
     strategy = np.zeros((*play.choice.shape[:-1], n_actions))
     used = np.nonzero(play.weight)

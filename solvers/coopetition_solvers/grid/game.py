@@ -81,6 +81,21 @@ class GridGame:
         dynamics = Dynamics(game)
         return float((dynamics.utility(above, actions).max(0) - dynamics.utility(1 - above, actions).min(0)).max())
 
+    @property
+    def total_discount(self) -> float:
+        """The sum of the discount factors of all periods."""
+        game = self.game
+        if game.horizon is None:
+            return 1 / (1 - game.discount)
+        return float((game.discount ** np.arange(game.horizon)).sum())
+
+    def utility_terms(self) -> tuple[Array, Array]:
+        """Utility is linear in trust: its `(A, ..., A, N)` values at none, and `(n_links, A, ..., A, N)` slopes."""
+        actions = np.stack(np.meshgrid(*self.actions, indexing="ij"), axis=-1)
+        dynamics, n_links = Dynamics(self.game), self.game.n_links
+        base = dynamics.utility(np.zeros(n_links), actions)
+        return base, np.stack([dynamics.utility(unit, actions) - base for unit in np.eye(n_links)])
+
     def states(self) -> tuple[Array, Array]:
         """Trust and damage at every grid state, (S, n_links) each."""
         nodes = np.indices(self.shape).reshape(self.n_views, 2, -1)[self.views]

@@ -80,7 +80,7 @@ def stationary(grid: GridGame, start: Start, tolerance: float, rounds: int, seed
 def backward(grid: GridGame, horizon: int, start: Start, tolerance: float, seed: int, report: Report) -> Outcome:
     """Backward induction. The last period is approached from `start`, and each earlier one from the play after it."""
     tables = grid.tables
-    slack = tolerance / (grid.game.discount ** np.arange(horizon)).sum() / 2
+    slack = tolerance / grid.total_discount / 2
     first = start.profile(grid)
     play = Profile(np.repeat(first.choice[None], horizon, 0), np.repeat(first.weight[None], horizon, 0))
     following = np.zeros((grid.game.n_actors, grid.n_states))

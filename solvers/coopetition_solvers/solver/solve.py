@@ -20,9 +20,7 @@ _ROUNDS = 100
 
 def value_range(grid: GridGame) -> float:
     """The spread of the one-period utility ÷ (1 − discount); with a horizon, × the sum of its discounts."""
-    game = grid.game
-    periods = 1 / (1 - game.discount) if game.horizon is None else (game.discount ** np.arange(game.horizon)).sum()
-    return float(grid.utility_spread * periods)
+    return grid.utility_spread * grid.total_discount
 
 
 def _tolerance(grid: GridGame, given: float | None) -> float:
